@@ -11,6 +11,7 @@ from pidlab.config import Rig
 from pidlab.store import read_status
 from pidlab.store._journal import Journal
 from pidlab_sim import FAULT_KINDS, INSTRUMENTS
+from pidlab_sim._faults import WIRING_FAULT_KINDS
 from tests.support import (
     HEADER,
     HOUR,
@@ -180,7 +181,7 @@ def _stay_down(trial, rng):
 
 def _inject_any(trial, rng):
     """Returns how long the fault keeps commands from reaching the tester."""
-    kind = rng.choice(FAULT_KINDS + _LINK_FAULTS)
+    kind = rng.choice([k for k in FAULT_KINDS + _LINK_FAULTS if k not in WIRING_FAULT_KINDS])
     place = rng.choice(trial.rig.positions[:3])
     target, size = "", None
     if kind in _LINK_FAULTS:

@@ -1,10 +1,11 @@
 """Commands and replies over a link: bounded, recorded, and never out of step."""
 
 import contextlib
+import functools
 import threading
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, TypeVar
 
 from pidlab_drivers._errors import (
@@ -12,12 +13,15 @@ from pidlab_drivers._errors import (
     InstrumentError,
     LinkError,
     LinkTimeoutError,
+    ReadBackError,
     RefusedError,
     ReplyError,
 )
 from pidlab_drivers._links import Link, link_to
 
 T = TypeVar("T")
+_LONGEST_FIRST_LINE = 4096
+_POLL_S = 0.1
 MASK = "********"
 LINK_FAILED = "link: "  # begins the error of an exchange whose link broke
 
@@ -51,8 +55,10 @@ class Exchange(NamedTuple):
 
 @dataclass(frozen=True)
 class Framing:
-    command_end: bytes
-    reply_end: bytes
+    """With no `reply_end`, the first reply shows whether lines end in CR or in LF."""
+
+    command_end: bytes = b""
+    reply_end: bytes = b""
 
 
 class Refusal(Exception):  # noqa: N818 - a reply, which the connection turns into an error
@@ -114,7 +120,7 @@ class Connection:
 
     def send(self, command: str) -> None:
         """Send a command that has no reply."""
-        self._exchange(command, None, 0.0)
+        self._exchange(self._framed(command), command, None)
 
     def ask(self, command: str, parse: Callable[[str], T]) -> T:
         """Send a command and parse its one line of reply; `parse` raises ValueError or Refusal."""
@@ -122,7 +128,26 @@ class Connection:
 
     def gather(self, command: str, take: Callable[[str], T | None], *, extra_s: float = 0.0) -> T:
         """Send a command, then hand lines to `take` until it returns the result."""
-        result = self._exchange(command, take, extra_s)
+
+        def take_line(received: bytearray) -> T | None:
+            return take(self._read_line(received).decode("latin-1").strip())
+
+        result = self._exchange(self._framed(command), command, take_line, extra_s)
+        assert result is not None
+        return result
+
+    def transact(
+        self, frame: bytes, purpose: str, take: Callable[[Callable[[int], bytes]], T | None]
+    ) -> T:
+        """Send a binary frame. `take` is given a reader of so many bytes, until it has a result."""
+
+        def read(received: bytearray, count: int) -> bytes:
+            received += (data := self._link.read(count, self.timeout_s))
+            if len(data) < count:
+                raise TimeoutError
+            return data
+
+        result = self._exchange(frame, purpose, lambda got: take(functools.partial(read, got)))
         assert result is not None
         return result
 
@@ -146,21 +171,42 @@ class Connection:
                 "Check the address and the baud rate."
             ) from error
 
+    def send_unheard(self, framing: Framing, command: str) -> None:
+        """A last resort for switching off: a unit whose replies are lost may still be listening."""
+        with contextlib.suppress(InstrumentError):
+            self.open(framing)
+            self.send(command)
+        self.close()
+
+    def wait_until(self, is_done: Callable[[], bool], patience_s: float, otherwise: str) -> None:
+        """Ask again and again; `otherwise` says what is wrong if the time runs out."""
+        deadline_s = self.clock.now_s() + patience_s
+        while not is_done():
+            if self.clock.now_s() > deadline_s:
+                raise ReadBackError(f"{self.name}: {otherwise} after {patience_s:g} s.")
+            self.clock.sleep(_POLL_S)
+
+    def _framed(self, command: str) -> bytes:
+        return command.encode("latin-1") + (self._framing.command_end if self._framing else b"")
+
     def _exchange(
-        self, command: str, take: Callable[[str], T | None] | None, extra_s: float
+        self,
+        sent: bytes,
+        command: str,
+        take: Callable[[bytearray], T | None] | None,
+        extra_s: float = 0.0,
     ) -> T | None:
         with self._lock:
-            framing = self._framing
-            if framing is None:
+            if self._framing is None:
                 raise LinkError(f"{self.name}: not connected. Call connect() first.")
-            sent = command.encode("ascii") + framing.command_end
             received = bytearray()
             started_s = self.clock.now_s()
             result = None
             try:
                 self._link.write(sent)
-                if take is not None:
-                    result = self._read(take, framing, started_s + extra_s, received)
+                while take is not None and (result := take(received)) is None:
+                    if self.clock.now_s() > started_s + extra_s + self.timeout_s:
+                        raise TimeoutError
             except Refusal as refusal:
                 self._note(started_s, sent, received, "refused")
                 raise RefusedError(
@@ -177,19 +223,25 @@ class Connection:
             self._note(started_s, sent, received, None)
             return result
 
-    def _read(
-        self, take: Callable[[str], T | None], framing: Framing, due_s: float, received: bytearray
-    ) -> T:
-        while True:
-            data = self._link.read_until(framing.reply_end, self.timeout_s)
-            received += data
-            if not data.endswith(framing.reply_end):
-                raise TimeoutError
-            result = take(data.decode("latin-1").strip())
-            if result is not None:
-                return result
-            if self.clock.now_s() > due_s + self.timeout_s:
-                raise TimeoutError
+    def _read_line(self, received: bytearray) -> bytes:
+        assert self._framing is not None
+        if not (end := self._framing.reply_end):
+            return self._read_first_line(self._framing, received)
+        received += (data := self._link.read_until(end, self.timeout_s))
+        if not data.endswith(end):
+            raise TimeoutError
+        return data
+
+    def _read_first_line(self, framing: Framing, received: bytearray) -> bytes:
+        """Where CR and LF both come, the second is stripped off the start of the next line."""
+        line = b""
+        while len(line) < _LONGEST_FIRST_LINE and (byte := self._link.read(1, self.timeout_s)):
+            received += byte
+            if byte in b"\r\n" and line.strip():
+                self._framing = replace(framing, reply_end=byte)
+                return line
+            line += byte
+        raise TimeoutError
 
     def _explain(
         self, cause: BaseException, command: str, received: bytearray
@@ -214,7 +266,7 @@ class Connection:
         return None
 
     def _shown(self, command: str) -> str:
-        return self._masked(command.encode("ascii"))[:60].decode("ascii")
+        return self._masked(command.encode("latin-1"))[:60].decode("latin-1")
 
     def _masked(self, data: bytes | bytearray) -> bytes:
         return bytes(data).replace(self._secret, MASK.encode()) if self._secret else bytes(data)

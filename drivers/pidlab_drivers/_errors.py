@@ -21,6 +21,10 @@ class RefusedError(InstrumentError):
     """The instrument answered that it will not carry out the command."""
 
 
+class OperatorNeededError(InstrumentError):
+    """A person has been asked to do something, and has not yet confirmed it."""
+
+
 class IdentityError(InstrumentError):
     """Another instrument than the expected one is at this address."""
 

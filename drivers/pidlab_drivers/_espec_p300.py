@@ -53,8 +53,7 @@ class EspecP300(Chamber):
 
     def set_temperature(self, temperature_c: float) -> None:
         low_c, high_c = self._limits_c
-        if not low_c < temperature_c < high_c:
-            raise ValueError(f"{temperature_c:g} °C is outside {low_c:g} to {high_c:g} °C")
+        self._check_temperature(temperature_c, self._limits_c)
         # In one command, because the set point must lie between the limits at every moment.
         self._set(f"TEMP, S{temperature_c:.1f} H{high_c:.1f} L{low_c:.1f}")
         stored_c = self._query("CONSTANT SET?,TEMP", _stored_set_point)
@@ -69,8 +68,7 @@ class EspecP300(Chamber):
             )
 
     def set_humidity(self, rh_pct: float | None) -> None:
-        if rh_pct is not None and not 0 < rh_pct <= 100:
-            raise ValueError(f"{rh_pct:g} % is not a relative humidity")
+        self._check_humidity(rh_pct)
         if not self._has_humidity:
             if rh_pct is None:
                 return

@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeVar
 
 from pidlab_drivers import _replies
 from pidlab_drivers._connection import Connection, Framing, Refusal, as_connection
-from pidlab_drivers._errors import InstrumentError, LinkError, ReadBackError, RefusedError
-from pidlab_drivers._roles import BiasReading, HighVoltageSource, Reading
+from pidlab_drivers._errors import LinkError, LinkTimeoutError, ReadBackError, RefusedError
+from pidlab_drivers._roles import NOT_ON, BiasReading, HighVoltageSource, Reading
 
 T = TypeVar("T")
 
@@ -19,9 +19,7 @@ _VOLTAGE_PRESENT = 8
 _JUDGED = 16 | 32
 _FAIL_CAUSES = {2: "resistance below the lower limit", 4: "resistance above the upper limit"}
 _START_S = 0.2
-_DISCHARGE_POLL_S = 0.1
 _DISCHARGE_TIMEOUT_S = 30.0
-_NOT_ON = Reading(None, "output off")
 
 
 class _Settings(NamedTuple):
@@ -74,15 +72,9 @@ class KikusuiTos7210s(HighVoltageSource):
 
     def configure(self, voltage_v: float, trip_current_a: float) -> None:
         volts = abs(voltage_v)
-        if not self.min_voltage_v <= volts <= self.max_voltage_v or volts != round(volts):
-            raise ValueError(
-                f"{self.model} gives whole volts from {self.min_voltage_v} to "
-                f"{self.max_voltage_v} of either sign, not {voltage_v:g} V"
-            )
-        if not 0 < trip_current_a <= self.max_current_a:
-            raise ValueError(
-                f"{self.model} gives up to {self.max_current_a:g} A, not {trip_current_a:g} A"
-            )
+        self._check_setting(voltage_v, trip_current_a)
+        if volts != round(volts):
+            raise ValueError(f"{self.model} gives whole volts, not {voltage_v:g} V")
         megohms = f"{min(volts / trip_current_a / 1e6, 999):.3g}"
         self._settings = _Settings(round(volts), voltage_v > 0, float(megohms) * 1e6)
         self._set(f"TES {self._settings.volts}")
@@ -130,7 +122,7 @@ class KikusuiTos7210s(HighVoltageSource):
                 self.connect()
             self._set("STOP")
         except LinkError:
-            self._stop_unheard()
+            self._line.send_unheard(_FRAMING, "STOP")
             raise
         status = self._status()
         if status & _TESTING:
@@ -138,13 +130,11 @@ class KikusuiTos7210s(HighVoltageSource):
 
     def wait_discharged(self) -> None:
         # MON? keeps the last test's voltage, so only the status can tell.
-        deadline_s = self._line.clock.now_s() + _DISCHARGE_TIMEOUT_S
-        while self._status() & (_TESTING | _VOLTAGE_PRESENT):
-            if self._line.clock.now_s() > deadline_s:
-                raise ReadBackError(
-                    f"{self._line.name}: voltage is still present after {_DISCHARGE_TIMEOUT_S:g} s."
-                )
-            self._line.clock.sleep(_DISCHARGE_POLL_S)
+        self._line.wait_until(
+            lambda: not self._status() & (_TESTING | _VOLTAGE_PRESENT),
+            _DISCHARGE_TIMEOUT_S,
+            "voltage is still present",
+        )
 
     def read(self) -> BiasReading:
         status = self._status()
@@ -154,15 +144,20 @@ class KikusuiTos7210s(HighVoltageSource):
             return BiasReading("on", _signed(volts, sign), _signed(amperes, sign))
         if status & _JUDGED:
             cause = _FAIL_CAUSES.get(self._query("FAIL?", _replies.integer), "its timer ran out")
-            return BiasReading("tripped", _NOT_ON, _NOT_ON, cause)
-        return BiasReading("off", _NOT_ON, _NOT_ON)
+            return BiasReading("tripped", NOT_ON, NOT_ON, cause)
+        return BiasReading("off", NOT_ON, NOT_ON)
 
-    def _stop_unheard(self) -> None:
-        """A tester whose replies are lost may still be listening."""
-        with contextlib.suppress(InstrumentError):
-            self._line.open(_FRAMING)
-            self._line.send("STOP")
-        self.disconnect()
+    def raw_replies(self) -> dict[str, str]:
+        # The last is unknown to the tester on purpose, to learn how it refuses.
+        queries = ("DSR?", "MON?", "POL?", "TIMER?", "FAIL?", "XYZ?")
+        replies = {}
+        for query in queries:
+            try:
+                replies[query] = self._line.ask(query, str)
+            except LinkTimeoutError:
+                replies[query] = "no reply"
+                self.connect()
+        return replies
 
     def _identify(self) -> str:
         return self._line.identify("*IDN?", lambda line: "TOS7210" in line, "a Kikusui TOS7210S")

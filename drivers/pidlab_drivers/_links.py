@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Protocol, TypeVar, cast
 
 if TYPE_CHECKING:
@@ -30,6 +30,9 @@ class Link(Protocol):
 
     def read_until(self, terminator: bytes, timeout_s: float) -> bytes:
         """Read through `terminator`; on a time-out, return what came without it."""
+
+    def read(self, count: int, timeout_s: float) -> bytes:
+        """Read `count` bytes; on a time-out, return fewer."""
 
 
 class SerialLink:
@@ -69,11 +72,17 @@ class SerialLink:
             _opened(self._port).write(data)
 
     def read_until(self, terminator: bytes, timeout_s: float) -> bytes:
+        return self._read(lambda data: data.endswith(terminator), timeout_s)
+
+    def read(self, count: int, timeout_s: float) -> bytes:
+        return self._read(lambda data: len(data) >= count, timeout_s)
+
+    def _read(self, is_whole: Callable[[bytearray], bool], timeout_s: float) -> bytes:
         port = _opened(self._port)
         deadline_s = time.monotonic() + timeout_s
         data = bytearray()
         with _as_os_error():
-            while not data.endswith(terminator) and len(data) < _MAX_REPLY_BYTES:
+            while not is_whole(data) and len(data) < _MAX_REPLY_BYTES:
                 data += port.read(1)
                 if time.monotonic() > deadline_s:
                     break
@@ -125,14 +134,20 @@ class VisaLink:
             _opened(self._resource).write_raw(data)
 
     def read_until(self, terminator: bytes, timeout_s: float) -> bytes:
+        return self._read(_MAX_REPLY_BYTES, terminator[-1:].decode("ascii"), timeout_s)
+
+    def read(self, count: int, timeout_s: float) -> bytes:
+        return self._read(count, "", timeout_s)
+
+    def _read(self, count: int, last: str, timeout_s: float) -> bytes:
         import pyvisa
 
         resource = _opened(self._resource)
         with _as_os_error():
             resource.timeout = timeout_s * 1000
-            resource.read_termination = terminator[-1:].decode("ascii")
+            resource.read_termination = last
             try:
-                return resource.read_bytes(_MAX_REPLY_BYTES, break_on_termchar=True)
+                return resource.read_bytes(count, break_on_termchar=bool(last))
             except pyvisa.VisaIOError as error:
                 if error.error_code == pyvisa.constants.StatusCode.error_timeout:
                     return b""

@@ -1,11 +1,13 @@
 """The five roles of a rig. A campaign knows its instruments only through these."""
 
+import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple, Self
 
 from pidlab_drivers._connection import Connection, connecting
+from pidlab_drivers._errors import InstrumentError
 
 
 class Reading(NamedTuple):
@@ -15,12 +17,16 @@ class Reading(NamedTuple):
     flag: str | None = None
 
 
+NOT_ON = Reading(None, "output off")
+
+
 class Instrument(ABC):
     """As a context manager, connects and disconnects."""
 
     model: ClassVar[str]
     role: ClassVar[str]
     evidence: ClassVar[str]
+    baud: ClassVar[int] = 9600
 
     def __init__(self, *connections: Connection) -> None:
         self._connections = connections
@@ -81,7 +87,12 @@ class BiasReading:
 
 
 class HighVoltageSource(_Source):
+    """A source with several outputs also overrides the two methods that take channels."""
+
     role = "hv"
+    min_voltage_v: ClassVar[float]
+    max_voltage_v: ClassVar[float]
+    max_current_a: ClassVar[float]
 
     @abstractmethod
     def configure(self, voltage_v: float, trip_current_a: float) -> None:
@@ -100,7 +111,33 @@ class HighVoltageSource(_Source):
         """Return once the source reports no voltage on its terminals."""
 
     @abstractmethod
-    def read(self) -> BiasReading: ...
+    def read(self) -> BiasReading:
+        """The state is "on" if any output is."""
+
+    def configure_channels(self, voltages_v: Mapping[int, float], trip_current_a: float) -> None:
+        """As `configure`, for outputs counted from 0. They go on and off together."""
+        if set(voltages_v) != {0}:
+            raise ValueError(f"{self.model} has only channel 0")
+        self.configure(voltages_v[0], trip_current_a)
+
+    def read_channels(self) -> dict[int, BiasReading]:
+        """Each output that is in use."""
+        return {0: self.read()}
+
+    def raw_replies(self) -> dict[str, str]:
+        """What the unit answers to harmless queries whose replies no source gives."""
+        return {}
+
+    def _check_setting(self, voltage_v: float, trip_current_a: float) -> None:
+        if not self.min_voltage_v <= abs(voltage_v) <= self.max_voltage_v:
+            raise ValueError(
+                f"{self.model} gives {self.min_voltage_v:g} to {self.max_voltage_v:g} V "
+                f"of either sign, not {voltage_v:g} V"
+            )
+        if not 0 < trip_current_a <= self.max_current_a:
+            raise ValueError(
+                f"{self.model} gives up to {self.max_current_a:g} A, not {trip_current_a:g} A"
+            )
 
 
 class Matrix(Instrument):
@@ -118,6 +155,10 @@ class Matrix(Instrument):
     def closed_relays(self, relays: Collection[str]) -> set[str]:
         """Those of `relays` that are closed."""
 
+    def contact_states(self, relays: Collection[str]) -> dict[str, bool]:
+        """For those of `relays` that have an auxiliary contact, whether it shows them closed."""
+        return {}
+
 
 @dataclass(frozen=True)
 class SweepRange:
@@ -129,13 +170,23 @@ class SweepRange:
     points_per_decade: int = 8
 
 
+class Corner(NamedTuple):
+    """A tracer can give up to this current at up to this voltage."""
+
+    voltage_v: float
+    current_a: float
+
+
 class SweepPoint(NamedTuple):
     voltage_v: Reading
     current_a: Reading
 
 
 class Tracer(_Source):
+    """`probes_sense_leads` is false where a probe measures on the force leads."""
+
     role = "tracer"
+    probes_sense_leads: ClassVar[bool] = True
 
     @abstractmethod
     def sweep(
@@ -146,6 +197,16 @@ class Tracer(_Source):
     @abstractmethod
     def probe(self, voltage_v: float, current_limit_a: float) -> SweepPoint:
         """Measure one point. The output is off afterwards."""
+
+    @contextlib.contextmanager
+    def _off_afterwards(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            with contextlib.suppress(InstrumentError):
+                self.output_off()
+            raise
+        self.output_off()
 
 
 class Logger(Instrument):
@@ -175,6 +236,17 @@ class ChamberReading:
 
 class Chamber(Instrument):
     role = "chamber"
+
+    @staticmethod
+    def _check_temperature(temperature_c: float, limits_c: tuple[float, float]) -> None:
+        low_c, high_c = limits_c
+        if not low_c < temperature_c < high_c:
+            raise ValueError(f"{temperature_c:g} °C is outside {low_c:g} to {high_c:g} °C")
+
+    @staticmethod
+    def _check_humidity(rh_pct: float | None) -> None:
+        if rh_pct is not None and not 0 < rh_pct <= 100:
+            raise ValueError(f"{rh_pct:g} % is not a relative humidity")
 
     @abstractmethod
     def set_temperature(self, temperature_c: float) -> None: ...

@@ -31,7 +31,6 @@ _ERRORS = {
 }
 _FINEST_STEP = 1.2e-4  # of the rated voltage
 _DISCHARGED_V = 0.5
-_DISCHARGE_POLL_S = 0.1
 _DISCHARGE_TIMEOUT_S = 10.0
 
 
@@ -47,7 +46,6 @@ class TdkGenesys(Tracer):
         "The maker's manual and third-party clients for the supply; third-party clients for the "
         "meters. The programming resolution and the settling time are inferred."
     )
-    baud = 9600
 
     def __init__(
         self,
@@ -105,13 +103,11 @@ class TdkGenesys(Tracer):
                 self._connect_supply()
         self._switch("OUT", "OFF")
         # The supply cannot sink current: its capacitor has to run down.
-        deadline_s = self._line.clock.now_s() + _DISCHARGE_TIMEOUT_S
-        while (voltage_v := self._query("MV?", _replies.number)) > _DISCHARGED_V:
-            if self._line.clock.now_s() > deadline_s:
-                raise ReadBackError(
-                    f"{self._line.name}: {voltage_v:g} V remain with the output off."
-                )
-            self._line.clock.sleep(_DISCHARGE_POLL_S)
+        self._line.wait_until(
+            lambda: self._query("MV?", _replies.number) <= _DISCHARGED_V,
+            _DISCHARGE_TIMEOUT_S,
+            "a voltage remains with the output off",
+        )
 
     def _connect_supply(self) -> str:
         self._limits = None
@@ -146,15 +142,10 @@ class TdkGenesys(Tracer):
                 f"the supply gives {self._rated_v:g} V and {self._rated_a:g} A, "
                 f"not {max_voltage_v:g} V and {max_current_a:g} A"
             )
-        try:
+        with self._off_afterwards():
             self._set_limits(max_voltage_v, max_current_a)
             self._switch("OUT", "ON")
             yield
-        except BaseException:
-            with contextlib.suppress(InstrumentError):
-                self.output_off()
-            raise
-        self.output_off()
 
     def _set_limits(self, max_voltage_v: float, max_current_a: float) -> None:
         """The same limits again need no command: the voltage left set is within them."""

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from pidlab_drivers._connection import LINK_FAILED, Connection, Exchange
 
 _LINE = re.compile(r"(?:(?P<name>[a-z]+) +)?(?P<mark>[><!]) ?(?P<text>.*)")
+_BINARY = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _CUT_SHORT = "…"
 _OPEN_FAILED = "cannot open: "
 
@@ -15,7 +16,8 @@ _OPEN_FAILED = "cannot open: "
 def transcript_lines(exchanges: Iterable[Exchange]) -> Iterator[str]:
     """`@` gives the time, `>` a command, `<` a line of reply and `!` what went wrong.
 
-    Line ends are left out, and a reply that came without its own ends in `…`.
+    Line ends are left out, and a reply that came without its own ends in `…`. Binary frames are
+    in hexadecimal, between square brackets.
     """
     for exchange in exchanges:
         name, error = exchange.instrument, exchange.error
@@ -25,20 +27,31 @@ def transcript_lines(exchanges: Iterable[Exchange]) -> Iterator[str]:
                 yield f"{name} ! {_OPEN_FAILED}{reason}"
             continue
         yield f"@ {datetime.fromtimestamp(exchange.time_s, UTC):%Y-%m-%d %H:%M:%S.%f}"
-        yield f"{name} > {_escaped(exchange.sent.strip())}"
-        *lines, rest = re.split(rb"\r\n|\r|\n", exchange.received)
-        yield from (f"{name} < {_escaped(line)}" for line in lines)
-        if rest:
-            yield f"{name} < {_escaped(rest)}{_CUT_SHORT}"
+        yield from (f"{name} {line}" for line in _traffic(exchange.sent, exchange.received))
         if error:
             yield f"{name} ! {_escaped(error.encode())}"
 
 
+def _traffic(sent: bytes, received: bytes) -> Iterator[str]:
+    if _BINARY.search(sent):
+        frames = ((">", sent), ("<", received))
+        yield from (f"{mark} [{frame.hex(' ').upper()}]" for mark, frame in frames if frame)
+        return
+    yield f"> {_escaped(sent.strip())}"
+    *lines, rest = re.split(rb"\r\n|\r|\n", received.lstrip(b"\r\n"))
+    yield from (f"< {_escaped(line)}" for line in lines)
+    if rest:
+        yield f"< {_escaped(rest)}{_CUT_SHORT}"
+
+
 def _escaped(data: bytes) -> str:
-    return data.decode("latin-1").encode("unicode_escape").decode("ascii")
+    text = data.decode("latin-1").encode("unicode_escape").decode("ascii")
+    return text.replace("[", r"\x5b", text.startswith("["))
 
 
 def _unescaped(text: str) -> bytes:
+    if text.startswith("["):
+        return bytes.fromhex(text.strip("[]"))
     return text.encode("latin-1").decode("unicode_escape").encode("latin-1")
 
 
@@ -89,7 +102,7 @@ class Transcript:
         self._take(name, "@")
         coming = " ".join(self._lines[0]).strip() if self._lines else "its end"
         expected = self._take(name, ">")
-        if expected is None or _unescaped(expected) != command.strip():
+        if expected is None or _unescaped(expected) not in (command, command.strip()):
             raise AssertionError(f"{name} sent {command!r}, but the transcript has: {coming}")
 
 
@@ -99,6 +112,7 @@ class _ScriptedLink:
         self._name = name
         self._replies = script._replies
         self._failure: str | None = None
+        self._unread = b""
 
     def open(self) -> None:
         self._replies.clear()
@@ -110,6 +124,7 @@ class _ScriptedLink:
 
     def write(self, data: bytes) -> None:
         self._script._expect(self._name, data)
+        self._unread = b""
         while (reply := self._script._take(self._name, "<")) is not None:
             self._replies.append(reply)
         self._failure = self._script._take(self._name, "!", LINK_FAILED)
@@ -126,3 +141,12 @@ class _ScriptedLink:
             return _unescaped(reply) + terminator
         self._script.sleep(timeout_s)
         return _unescaped(reply.removesuffix(_CUT_SHORT))
+
+    def read(self, count: int, timeout_s: float) -> bytes:
+        while len(self._unread) < count:
+            is_frame = bool(self._replies) and self._replies[0].startswith("[")
+            if not (more := self.read_until(b"" if is_frame else b"\n", timeout_s)):
+                break
+            self._unread += more
+        data, self._unread = self._unread[:count], self._unread[count:]
+        return data

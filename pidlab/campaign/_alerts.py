@@ -33,6 +33,14 @@ def read_secrets(rig: Rig, name: str | None) -> list[tuple[str, str]]:
     return found
 
 
+def logger_password(rig: Rig) -> str:
+    for place, password in read_secrets(rig, rig.logger.password_file):
+        if not (password.isascii() and password.isprintable()):
+            raise InputError(f"{place}: the logger's password must be printable ASCII.")
+        return password
+    return ""
+
+
 class _Courier:
     """Runs errands in order. `on_failure` gets no detail, since that could quote a URL."""
 

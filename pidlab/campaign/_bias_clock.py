@@ -1,7 +1,7 @@
 """Counts time under bias. Only time between two confirmations counts."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from sqlalchemy import func, select
@@ -21,6 +21,8 @@ class Period:
     stage: int
     voltage_v: float
     member_rows: dict[int, int]  # by module id; a module leaves when its bias is in doubt
+    voltages_v: dict[int, float]  # by module id
+    is_staircase: bool  # which is short, and no part of any module's time under bias
     on_s: float | None = None
     confirmed_s: float = 0.0
     off_s: float | None = None
@@ -71,7 +73,9 @@ class BiasClock:
     def step_s(self, step_index: int) -> float:
         return self._step_s if self._period and self._period.step_index == step_index else 0.0
 
-    def request(self, step_index: int, step: Step, module_ids: Sequence[int], now_s: float) -> None:
+    def request(
+        self, step_index: int, step: Step, voltages_v: Mapping[int, float], now_s: float
+    ) -> None:
         """The intent, to be committed before the voltage goes on."""
         period_id = self._journal.add_numbered(
             schema.bias_periods,
@@ -82,15 +86,18 @@ class BiasClock:
             rh_pct=step.climate.rh_pct,
             requested_s=now_s,
             is_discharged=False,
+            is_staircase=(is_staircase := step.action == "leakage"),
         )
         rows = {
             module_id: self._journal.add_numbered(
-                schema.biased_modules, period_id=period_id, module_id=module_id
+                schema.biased_modules, period_id=period_id, module_id=module_id, voltage_v=voltage_v
             )
-            for module_id in module_ids
+            for module_id, voltage_v in voltages_v.items()
         }
         self._step_s = self.step_s(step_index)
-        self._period = Period(period_id, step_index, step.stage, step.voltage_v, rows)
+        self._period = Period(
+            period_id, step_index, step.stage, step.voltage_v, rows, dict(voltages_v), is_staircase
+        )
 
     def started(self, on_s: float) -> None:
         assert self._period is not None
@@ -105,7 +112,7 @@ class BiasClock:
             return  # a voltage that someone else has switched on since
         gained_s, period.confirmed_s = time_s - period.confirmed_s, time_s
         self._step_s += gained_s
-        for module_id in period.member_rows:
+        for module_id in () if period.is_staircase else period.member_rows:
             self._module_s[module_id] = self.module_s(module_id) + gained_s
         self._journal.update(schema.bias_periods, period.id, confirmed_s=time_s)
 
@@ -132,7 +139,8 @@ class BiasClock:
         assert period is not None
         assert period.on_s is not None
         until_s = min(max(last_good_s, period.on_s), period.confirmed_s)
-        self._module_s[module_id] = self.module_s(module_id) - (period.confirmed_s - until_s)
+        if not period.is_staircase:
+            self._module_s[module_id] = self.module_s(module_id) - (period.confirmed_s - until_s)
         period.has_lost_module = True
         row = period.member_rows.pop(module_id)
         self._journal.update(schema.biased_modules, row, known_until_s=until_s)
@@ -149,6 +157,8 @@ def _last_period(database: CampaignDatabase, watched_since_s: float) -> Period |
             row.stage,
             row.voltage_v,
             trusted,
+            {member.module_id: member.voltage_v for member in rows},
+            row.is_staircase,
             row.on_s,
             row.confirmed_s or 0.0,
             row.off_s,

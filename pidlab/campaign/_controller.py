@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from pidlab.campaign._check_sensors import check_sensors
+from pidlab.campaign._check_wiring import WiringCheck
 from pidlab.campaign._climate import ClimateControl
 from pidlab.campaign._logbook import Logbook
 from pidlab.campaign._monitor import Monitor
@@ -20,6 +22,7 @@ from pidlab.campaign._sweeps import Sweeper
 from pidlab.campaign._switchgear import Switchgear, VoltageUnconfirmedError
 from pidlab.config import Campaign, Rig, format_duration
 from pidlab.store._files import StorageError
+from pidlab.store._status import WAITING_FOR_OPERATOR
 from pidlab_drivers import Exchange, InstrumentError
 
 _FAULTS = (InstrumentError, StorageError)
@@ -30,6 +33,7 @@ _UNSAFE_RETRY_S = 2.0
 _UNSAFE_REMINDER_S = 600.0
 _PAUSED_LOOK_S = 0.2
 _LATE_S = 60.0
+_HOW_TO_CONFIRM = "Then press Enter at the run's terminal, or use `pidlab confirm`."
 
 
 @dataclass(frozen=True)
@@ -60,12 +64,14 @@ class Controller:
         )
         station.on_identity = logbook.note_identity
         station.on_retry = lambda fault: logbook.event("info", "retry", str(fault))
+        station.on_operator_needed = self._call_operator
+        self._module_type = campaign.module_type
         switchgear = self._switchgear = Switchgear(station, rig, clock, logbook.bias)
         monitor = self._monitor = Monitor(station, logbook, campaign, rig, around, self._attend)
         climate = self._climate = ClimateControl(station, monitor, logbook, campaign, clock)
         sweeper = Sweeper(switchgear, monitor, logbook, campaign, rig, clock, self._attend)
         self._sequencer = Sequencer(
-            plan, campaign, rig, clock, logbook, switchgear, monitor, climate, sweeper
+            plan, campaign, rig, clock, logbook, station, switchgear, monitor, climate, sweeper
         )
         self._scheduler = Scheduler(clock, self._attend)
         self._scheduler.every(campaign.log_every_s, self._log)
@@ -122,12 +128,15 @@ class Controller:
                 self._scheduler.drive(self._carry_on())
                 return
             except Setback:
-                self._secure_or_ride_out()
+                if not self._rig.hv.is_manual:
+                    self._secure_or_ride_out()
             except _FAULTS as fault:
                 self._ride_out(fault)
 
     def _carry_on(self) -> Procedure:
         logbook = self._logbook
+        self._monitor.is_on_duty = False
+        yield from self._switchgear.have_operator_switch_off()
         self._secure()
         if logbook.state == "paused":
             logbook.report("paused; the voltage is off and the chamber holds its climate")
@@ -136,7 +145,31 @@ class Controller:
                 yield _PAUSED_LOOK_S
         self._connect(self._attend)
         self._monitor.is_on_duty = True
+        self._monitor.log()
+        if self._rig.watch.check_first and not (logbook.step_index or logbook.has_passed_check):
+            self._check_rig()
         yield from self._sequencer.run()
+
+    def _check_rig(self) -> None:
+        """The harmless part of `pidlab check`, before the chamber is started."""
+        logbook, station, rig = self._logbook, self._station, self._rig
+        logbook.report("checking the sensors and the wiring")
+        positions = [specimen.position for specimen in logbook.specimens]
+        findings = [
+            *check_sensors(station, rig, positions, station.chamber),
+            *WiringCheck(self._switchgear, rig, self._module_type, self._attend).run(positions),
+        ]
+        for finding in (finding for finding in findings if finding.verdict == "warn"):
+            logbook.event("warning", "check", str(finding))
+        if failed := [str(finding) for finding in findings if finding.verdict == "fail"]:
+            raise SafetyTrip(
+                "\n".join(["The rig fails its check, so no bias was applied.", *failed])
+            )
+        logbook.note_check_passed()
+
+    def _call_operator(self, task: str) -> None:
+        self._logbook.event("warning", "operator", f"{task} {_HOW_TO_CONFIRM}")
+        self._logbook.report(f"{WAITING_FOR_OPERATOR}{task}")
 
     def _secure(self) -> None:
         self._monitor.is_on_duty = False
@@ -214,7 +247,8 @@ class Controller:
             self._logbook.event(
                 "alarm",
                 "unsafe",
-                f"DANGER. {fault} No relay is touched. Switch the tester off by hand.",
+                f"DANGER. {fault} No relay is touched. Switch the tester off by hand."
+                + f" {_HOW_TO_CONFIRM}" * self._rig.hv.is_manual,
             )
 
     def _attend(self) -> None:

@@ -48,20 +48,26 @@ class _Rescue:
         started_s = time.monotonic()
         warned_s = -_REMINDER_S
         watch = self.rig.watch
+        then = "Then use `pidlab off`." if self.rig.hv.is_manual else "The guardian keeps trying."
         while self._take_rig():
             try:
                 fault = self._try_once(cause)
                 waited_s = time.monotonic() - started_s
                 if fault is not None and waited_s - warned_s >= _REMINDER_S:
                     warned_s = waited_s
-                    self._tell("unsafe", f"DANGER. {cause} {fault} The guardian keeps trying.")
+                    self._tell("unsafe", f"DANGER. {cause} {fault} {then}")
                 self._store()
             finally:
                 # Between tries, so that `resume` or `off` can take over.
                 self._lock.release()
             is_live = isinstance(fault, VoltageUnconfirmedError)
             limit_s = watch.guardian_gives_up_after_s if is_live else watch.give_up_after_s
-            if fault is None or (limit_s is not None and waited_s > limit_s):
+            # It has no way to hear an operator, so for a manual tester its alarm is all.
+            if (
+                fault is None
+                or self.rig.hv.is_manual
+                or (limit_s is not None and waited_s > limit_s)
+            ):
                 break
             time.sleep(_RETRY_S)
         if self._alerter is not None:

@@ -75,6 +75,7 @@ def start_logbook(
             "isc_a": campaign.module_type.isc_a,
             "cells": campaign.module_type.cells,
             "cell_area_cm2": campaign.module_type.cell_area_cm2,
+            "frame_length_cm": campaign.module_type.frame_length_cm,
         }
         for module in campaign.modules
     ]
@@ -132,6 +133,8 @@ class Logbook:
                 select(schema.removals).where(removals.reinstated_s.is_(None))
             )
         }
+        passed = select(schema.events.c.id).where(schema.events.c.kind == "checked").limit(1)
+        self.has_passed_check = bool(database.query(passed))
         self._identities = {
             row.role: row.identity for row in database.query(select(schema.identities))
         }
@@ -219,6 +222,11 @@ class Logbook:
         self.note_start(run, reinstate)
         self.event("info", "resumed", f"Resumed; the campaign had been left {self.state}.")
         self._reinstate(reinstate)
+
+    def note_check_passed(self) -> None:
+        self.has_passed_check = True
+        self.event("info", "checked", "The sensors and the wiring pass their check.")
+        self.commit()
 
     def note_identity(self, instrument: Instrument, identity: str) -> None:
         before = self._identities.get(instrument.role)

@@ -10,6 +10,7 @@ from pidlab.campaign._bias_clock import Period
 from pidlab.campaign._gaps import GapFiller
 from pidlab.campaign._interlocks import InterlockPanel
 from pidlab.campaign._logbook import Logbook, Specimen
+from pidlab.campaign._scheduler import Procedure
 from pidlab.campaign._sensors import LeakageJudge, Thermometers
 from pidlab.campaign._setbacks import SafetyTrip, Setback
 from pidlab.campaign._station import Station
@@ -19,7 +20,14 @@ from pidlab.config import Campaign, Rig
 from pidlab.config._campaign import Climate
 from pidlab.store._files import StorageError
 from pidlab.store._journal import ReadingRow
-from pidlab_drivers import ChamberReading, Instrument, InstrumentError, ReadBackError, Reading
+from pidlab_drivers import (
+    BiasReading,
+    ChamberReading,
+    Instrument,
+    InstrumentError,
+    ReadBackError,
+    Reading,
+)
 
 T = TypeVar("T")
 _Entry = dict[tuple[int | None, str], Reading]
@@ -42,6 +50,7 @@ class Monitor:
         self.holds_on_excursion = False
         self.expects_chamber_running = False
         self.air: ChamberReading | None = None
+        self.leakage: dict[Specimen, Reading] = {}
         self.interlocks = InterlockPanel(campaign.interlocks, logbook)
         self.thermometers = Thermometers(logbook, campaign.interlocks.sensor_stale_after_s)
         self._leakage = LeakageJudge(logbook, campaign.interlocks.module_leakage_ua / 1e6)
@@ -63,6 +72,12 @@ class Monitor:
         if climate is not None and climate != self._band_climate:
             self._band_climate = climate
             self.interlocks.forget(*_CLIMATE_INTERLOCKS)
+
+    def off_duty(self, waiting: Procedure) -> Procedure:
+        """For while a person is at work on the rig. If that is cut short, it stays off duty."""
+        was_on_duty, self.is_on_duty = self.is_on_duty, False
+        yield from waiting
+        self.is_on_duty = was_on_duty
 
     def is_holding(self, climate: Climate) -> bool:
         return self.holds_on_excursion and self._climate == climate
@@ -91,10 +106,10 @@ class Monitor:
             self._check_bias(entry)
             self._read_air(entry)
             self._check_door()
-            leakage = self._read_modules(entry)
+            self.leakage = self._read_modules(entry)
             now_s = self._clock.now_s()
             if (period := self._logbook.bias.running) and self._has_charged(period):
-                self._leakage.judge(period, leakage, now_s)
+                self._leakage.judge(period, self.leakage, now_s)
             self.interlocks.update("free_disk_mb", self._scarce_disk_mb(), now_s)
             bad_pct = 100 * (
                 1 - len(self.module_temperatures_c) / len(self._logbook.sound_specimens)
@@ -174,33 +189,44 @@ class Monitor:
             return
         hv, matrix = self._station.hv, self._station.matrix
         asked_s = self._clock.now_s()
-        reading = self._ask(hv, hv.read)
-        if reading.state == "tripped":
-            raise SafetyTrip(f"The tester has tripped: {reading.cause}. Look for a leak or an arc.")
-        if reading.state == "off":
+        readings = self._ask(hv, hv.read_channels)
+        members = [s for s in self._logbook.specimens if s.id in period.member_rows]
+        wanted_v = {s.position.hv_channel: period.voltages_v[s.id] for s in members}
+        outputs = {channel: readings[channel] for channel in wanted_v}
+        self._require_on(list(outputs.values()))
+        if not self._rig.hv.is_manual:
+            entry |= _bias_entry(outputs, members)
+        # A matrix that has restarted drops its relays. One relay shows that as well as all.
+        if not self._ask(matrix, lambda: matrix.closed_relays([members[0].position.bias_relay])):
+            self._logbook.bias.doubt_all()
+            raise ReadBackError("matrix: the bias relays have dropped, as after a power cut.")
+        if self._has_charged(period) and not self._rig.hv.is_manual:
+            error = max(
+                abs((o.voltage_v.value or 0.0) / wanted_v[n] - 1) for n, o in outputs.items()
+            )
+            try:
+                self.interlocks.update("bias_error_pct", 100 * error, asked_s)
+            except SafetyTrip:
+                self._logbook.bias.doubt_all()
+                raise
+            amperes = entry[None, "total_leakage_a"].value
+            total_ua = math.inf if amperes is None else abs(amperes) * 1e6
+            self.interlocks.update("total_leakage_ua", total_ua, asked_s)
+        self._logbook.bias.seen_on_until(asked_s)
+
+    def _require_on(self, outputs: list[BiasReading]) -> None:
+        for output in outputs:
+            if output.state == "tripped":
+                raise SafetyTrip(
+                    f"The tester has tripped: {output.cause}. Look for a leak or an arc."
+                )
+        if any(output.state == "off" for output in outputs):
             # Whoever pressed its STOP key does not expect the voltage back.
-            if self._ask(hv, hv.is_configured):
+            if self._ask(self._station.hv, self._station.hv.is_configured):
                 raise SafetyTrip(
                     "The bias is off, but not by pidlab. Check the tester's interlock."
                 )
             raise ReadBackError("hv: the tester has lost its settings, as after a power cut.")
-        entry[None, "bias_v"], entry[None, "total_leakage_a"] = reading.voltage_v, reading.current_a
-        # A matrix that has restarted drops its relays. One relay shows that as well as all.
-        member = next(s for s in self._logbook.specimens if s.id in period.member_rows)
-        if not self._ask(matrix, lambda: matrix.closed_relays([member.position.bias_relay])):
-            self._logbook.bias.doubt_all()
-            raise ReadBackError("matrix: the bias relays have dropped, as after a power cut.")
-        if self._has_charged(period):
-            volts, amperes = reading.voltage_v.value, reading.current_a.value
-            try:
-                error_pct = 100 * abs((volts or 0.0) / period.voltage_v - 1)
-                self.interlocks.update("bias_error_pct", error_pct, asked_s)
-            except SafetyTrip:
-                self._logbook.bias.doubt_all()
-                raise
-            total_ua = float("inf") if amperes is None else abs(amperes) * 1e6
-            self.interlocks.update("total_leakage_ua", total_ua, asked_s)
-        self._logbook.bias.seen_on_until(asked_s)
 
     def _read_air(self, entry: _Entry) -> None:
         chamber = self._station.chamber
@@ -251,3 +277,15 @@ class Monitor:
         self.interlocks.update("dew_margin_k", self.dew_margin_k(), now_s)
         if self.holds_on_excursion and self.interlocks.blocking:
             raise Setback
+
+
+def _bias_entry(outputs: dict[int, BiasReading], members: list[Specimen]) -> _Entry:
+    """With several channels, each module has its own voltage, and the total has no sign."""
+    if len(outputs) == 1:
+        (only,) = outputs.values()
+        return {(None, "bias_v"): only.voltage_v, (None, "total_leakage_a"): only.current_a}
+    currents = [output.current_a for output in outputs.values()]
+    total = Reading(sum(abs(current.value or 0.0) for current in currents))
+    entry: _Entry = {(s.id, "bias_v"): outputs[s.position.hv_channel].voltage_v for s in members}
+    entry[None, "total_leakage_a"] = next((c for c in currents if c.value is None), total)
+    return entry

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 
 from pidlab._errors import RigFaultError
 from pidlab.campaign._clock import RealClock
+from pidlab.campaign._operator import OperatorDesk
 from pidlab.campaign._rig_lock import RigLock
+from pidlab.campaign._setbacks import SafetyTrip
 from pidlab.campaign._station import Station, real_links
 from pidlab.campaign._switchgear import BiasWitness, Switchgear, VoltageUnconfirmedError
 from pidlab.config import Rig
-from pidlab_drivers import Exchange, InstrumentError
+from pidlab_drivers import Exchange, InstrumentError, ReadBackError
 
 _CONTROLLER_PATIENCE_S = 5.0
 
@@ -43,23 +45,34 @@ class Sighting:
 
 
 def secure(
-    rig: Rig, clock: RealClock, sighting: Sighting, record: Callable[[Exchange], None] | None = None
+    rig: Rig,
+    clock: RealClock,
+    sighting: Sighting,
+    record: Callable[[Exchange], None] | None = None,
+    desk: OperatorDesk | None = None,
 ) -> None:
     """One try, by a process that holds the rig's lock."""
     clock.catch_up()
-    station = Station(rig, real_links(rig, clock), clock, record=record)
+    station = Station(rig, real_links(rig, clock, desk), clock, record=record)
     try:
-        Switchgear(station, rig, clock, sighting).make_safe()
+        switchgear = Switchgear(station, rig, clock, sighting)
+        switchgear.make_safe()
+        switchgear.refuse_welds()
+    except SafetyTrip as weld:
+        raise ReadBackError(f"matrix: {weld}") from None
     finally:
         station.disconnect()
 
 
-def make_rig_safe(rig: Rig) -> None:
-    """Outputs off and relays open, or RigFaultError. A running controller is stopped first."""
+def make_rig_safe(rig: Rig, ask_operator: Callable[[str], bool] | None = None) -> None:
+    """Outputs off and relays open, or RigFaultError. A running controller is stopped first.
+
+    `ask_operator` is given the task for a manual tester, and returns whether it has been done.
+    """
     lock = RigLock(rig)
     try:
         _take_over(rig, lock)
-        secure(rig, RealClock(), Sighting())
+        secure(rig, RealClock(), Sighting(), desk=OperatorDesk(ask_operator))
     except VoltageUnconfirmedError as fault:
         raise RigFaultError(
             f"DANGER. {fault} No relay was touched. Switch the tester off by hand."

@@ -10,8 +10,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from pidlab.campaign._switchgear import provable_relays
 from pidlab.config import Campaign, Rig, check_compatible, format_duration
-from pidlab.config._campaign import REFERENCE_C, BiasStage, Climate, RestStage, Stage, SweepStage
+from pidlab.config._campaign import (
+    REFERENCE_C,
+    BiasStage,
+    Climate,
+    LeakageStage,
+    PauseStage,
+    RestStage,
+    Stage,
+    SweepStage,
+)
 
 ROOM = Climate(REFERENCE_C)
 
@@ -27,11 +37,12 @@ _ROW_BYTES = 86
 class Step:
     """`duration_s` is the time to settle, to bias or to rest."""
 
-    action: Literal["climate", "reference", "stress", "bias", "rest", "finish"]
+    action: Literal["climate", "reference", "stress", "bias", "leakage", "pause", "rest", "finish"]
     stage: int
     climate: Climate
     duration_s: float = 0.0
     voltage_v: float = 0.0
+    surface: str = ""
 
     @property
     def is_sweep(self) -> bool:
@@ -60,6 +71,7 @@ class Plan:
 
 def _unroll(campaign: Campaign) -> list[Step]:
     steps: list[Step] = []
+    surface = "dry"
     for index, (stage, climate) in enumerate(zip(campaign.stages, campaign.climates, strict=True)):
         is_new = not steps or steps[-1].climate != climate
         if is_new or stage.type == "condition" or "settle_s" in stage.model_fields_set:
@@ -68,6 +80,11 @@ def _unroll(campaign: Campaign) -> list[Step]:
             steps.append(Step("reference", index, climate))
         elif isinstance(stage, RestStage):
             steps.append(Step("rest", index, climate, stage.duration_s))
+        elif isinstance(stage, PauseStage):
+            steps.append(Step("pause", index, climate))
+            surface = stage.surface or surface
+        elif isinstance(stage, LeakageStage):
+            steps += [Step("leakage", index, climate, 0.0, v, surface) for v in stage.voltages_v]
         elif isinstance(stage, BiasStage):
             if not steps[-1].is_sweep:
                 steps.append(Step("stress", index, climate))
@@ -97,7 +114,7 @@ def _sweep_points(campaign: Campaign) -> float:
 
 
 def _probes(rig: Rig, position: str) -> int:
-    return len(rig.position(position).tracer_relays) + 1 if rig.matrix.prove_relays else 0
+    return len(provable_relays(rig, rig.position(position))) + 1 if rig.matrix.prove_relays else 0
 
 
 def _estimates_s(steps: list[Step], campaign: Campaign, rig: Rig) -> Iterator[float]:
@@ -115,7 +132,10 @@ def _estimates_s(steps: list[Step], campaign: Campaign, rig: Rig) -> Iterator[fl
             change_k = abs(step.climate.temperature_c - before.temperature_c)
             moving_s = _APPROACH_S + _RAMP_S_PER_K * change_k
         before = step.climate
-        switching_s = rig.hv.discharge_s + 4 * switch_s + 1 if step.action == "bias" else 0.0
+        switching_s = rig.hv.discharge_s + 4 * switch_s + 1 if step.voltage_v else 0.0
+        stage = campaign.stages[step.stage]
+        if step.action == "leakage" and isinstance(stage, LeakageStage):
+            switching_s += 2 * rig.hv.charging_s + stage.read_every_s
         yield step.duration_s + moving_s + switching_s + (sweeps_s if step.is_sweep else 0.0)
 
 
@@ -157,13 +177,15 @@ def summarise_plan(campaign: Campaign, rig: Rig) -> PlanSummary:
         )
     )
     sweeps = sum(stage.sweeps_per_module for stage in stages)
-    periods = sum(step.action == "bias" for step in plan.steps)
+    periods = sum(bool(step.voltage_v) for step in plan.steps)
     closings = []
     for module in campaign.modules:
         biased = 0 if module.control else periods
-        proofs = sweeps if rig.matrix.prove_relays else 0
-        leads = len(rig.position(module.position).tracer_relays)
-        closings += [biased, biased + proofs, *[sweeps + proofs] * leads]
+        position, checks = rig.position(module.position), int(rig.watch.check_first)
+        proofs = checks + (sweeps if rig.matrix.prove_relays else 0)
+        proven = provable_relays(rig, position)
+        leads = [checks + sweeps + proofs * (relay in proven) for relay in position.tracer_relays]
+        closings += [biased, biased + proofs, *leads]
     total_s = plan.remaining_s[0]
     rows = (
         3.5 * total_s / rig.watch.poll_every_s
@@ -181,16 +203,21 @@ def summarise_plan(campaign: Campaign, rig: Rig) -> PlanSummary:
         2 * sum(closings),
         2 * max(closings),
         0.1 + rows * _ROW_BYTES / 1e6,
-        tuple(_notes(campaign, plan.steps)),
+        tuple(_notes(campaign, rig, plan.steps)),
     )
 
 
 def _describe(stage: Stage) -> str:
     if isinstance(stage, RestStage):
         return f"rest for {format_duration(stage.duration_s)}"
+    if isinstance(stage, PauseStage):
+        return f"wait for the operator: {stage.task}"
+    if isinstance(stage, LeakageStage):
+        return f"leakage from {stage.from_v:+g} to {stage.to_v:+g} V, {len(stage.voltages_v)} steps"
     if not isinstance(stage, BiasStage):
         return "sweep every module" if isinstance(stage, SweepStage) else "reach and settle"
     text = f"{stage.voltage_v:+g} V for {format_duration(stage.duration_s)}"
+    text += "".join(f", {name} at {v:+g} V" for name, v in stage.module_voltages_v.items())
     if stage.sweep_every_s < stage.duration_s:
         text += f", sweeps every {format_duration(stage.sweep_every_s)}"
     if stage.stop_at_loss_pct:
@@ -198,10 +225,12 @@ def _describe(stage: Stage) -> str:
     return text
 
 
-def _notes(campaign: Campaign, steps: list[Step]) -> Iterator[str]:
+def _notes(campaign: Campaign, rig: Rig, steps: list[Step]) -> Iterator[str]:
     acts = [step for step in steps if step.is_sweep or step.action == "bias"]
+    if rig.hv.is_manual or any(step.action == "pause" for step in steps):
+        yield "It waits for the operator at times, and that is not in the estimate."
     if not campaign.bias_stages:
-        yield "No stage applies bias."
+        yield from ["No stage applies bias."] * (not any(step.voltage_v for step in steps))
         return
     for which, step in (("first", acts[0]), ("last", acts[-1])):
         if step.climate.temperature_c != REFERENCE_C:
@@ -209,7 +238,7 @@ def _notes(campaign: Campaign, steps: list[Step]) -> Iterator[str]:
                 f"The {which} sweep is not at 25 °C, so power at 25 °C will stay provisional. "
                 "Add a sweep stage at 25 °C."
             )
-    if any(s.sweep_every_s < s.duration_s or s.reference_at_s for _, s in campaign.bias_stages):
+    if any(s.is_broken for _, s in campaign.bias_stages):
         yield "Bias broken for sweeps is a deviation from IEC TS 62804-1 to declare."
     if any(stage.stop_at_loss_pct for _, stage in campaign.bias_stages):
         yield (

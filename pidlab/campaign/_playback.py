@@ -138,6 +138,12 @@ class ReplayLink:
             self._finish(may_fail=not line + found)
         return line + found
 
+    def read(self, count: int, timeout_s: float) -> bytes:
+        data, self._unread = self._unread[:count], self._unread[count:]
+        if not self._unread:
+            self._finish(may_fail=not data)
+        return data
+
     def _finish(self, *, may_fail: bool) -> None:
         assert self._exchange is not None
         self._playback.move_to(self._exchange.ended_s)

@@ -19,6 +19,7 @@ from pidlab.campaign._rescue_record import RescueRecord
 from pidlab.campaign._surroundings import Surroundings
 from pidlab.campaign._tape import Moment
 from pidlab.config import Campaign, Rig, Scenario
+from pidlab.config._instruments import OPERATOR
 from pidlab.store import CampaignDatabase, Event, _files, back_up
 from pidlab.store import _schema as schema
 from pidlab.store._journal import Journal
@@ -30,6 +31,7 @@ _COMPARED = (
     schema.exchanges,
     schema.readings,
     schema.sweeps,
+    schema.leakage_points,
     schema.bias_periods,
     schema.biased_modules,
     schema.removals,
@@ -138,8 +140,9 @@ def _play(
         if recording.taken < last_exchange:
             raise Diverged(recording.taken + 1, "the replay ended before it")
     with contextlib.closing(Journal(target)) as journal:
-        for flash in original.query(select(schema.flash_tests)):
-            journal.add(schema.flash_tests, **flash._asdict())
+        for table in (schema.flash_tests, schema.el_images):
+            for row in original.query(select(table)):
+                journal.add(table, **row._asdict())
         journal.commit()
 
 
@@ -147,7 +150,7 @@ def _play_run(
     target: Path, campaign: Campaign, rig: Rig, playback: RunPlayback, start: dict[str, Any]
 ) -> None:
     around = Surroundings(
-        target, {name: ReplayLink(playback, name) for name in rig.links}, playback
+        target, {name: ReplayLink(playback, name) for name in (*rig.links, OPERATOR)}, playback
     )
     around.playback = playback
     around.commits_each_poll = start["commits_each_poll"]

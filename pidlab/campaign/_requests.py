@@ -10,7 +10,7 @@ from pidlab._errors import InputError, RigFaultError
 from pidlab.store import read_status
 from pidlab.store._files import has_controller, sidecar
 
-Wish = Literal["pause", "resume", "stop", "halt"]
+Wish = Literal["pause", "resume", "stop", "halt", "confirm"]
 _PATIENCE_S = 60.0
 
 
@@ -18,10 +18,13 @@ def request(database: Path | str, wish: Wish) -> None:
     """Ask the campaign's controller, and return once it has acted.
 
     "stop" ends the campaign early, with its closing sweeps. "halt" is Ctrl-C from afar.
+    "confirm" says that what the operator was asked for has been done.
     """
     path = Path(database)
-    state = read_status(path).state
-    if state not in ("running", "paused"):
+    status = read_status(path)
+    if wish == "confirm" and status.operator_task is None and status.bias == "off":
+        raise InputError(f"{path}: nothing is waiting to be confirmed.")
+    if (state := status.state) not in ("running", "paused"):
         raise InputError(
             f"{path}: the campaign is {state}, with no controller to {wish}. "
             "`pidlab off RIG` makes a rig safe without one."
@@ -72,6 +75,8 @@ def _mailbox(database: Path) -> Path:
 
 def _is_done(path: Path, wish: Wish) -> bool:
     status = read_status(path)
+    if wish == "confirm":
+        return True
     if wish == "resume":
         return status.state != "paused"
     if wish == "pause":

@@ -14,6 +14,7 @@ import filelock
 from pidlab._errors import InputError, RigFaultError
 from pidlab.campaign._requests import leave_note
 from pidlab.config import Rig
+from pidlab.config._instruments import OPERATOR
 
 GUARDIAN = "a guardian that is making it safe"
 _GUARDIAN_PATIENCE_S = 90.0
@@ -24,7 +25,11 @@ class RigLock:
 
     def __init__(self, rig: Rig, *, with_chamber: bool = False) -> None:
         shared = {"logger"} if with_chamber else {"logger", "chamber"}
-        addresses = [address for name, (address, _) in rig.links.items() if name not in shared]
+        addresses = [
+            address
+            for name, (address, _) in rig.links.items()
+            if name not in shared and address != OPERATOR
+        ]
         folder = _folder()
         self._rig = rig
         self._paths = [

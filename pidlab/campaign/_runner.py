@@ -9,12 +9,13 @@ from pathlib import Path
 from sqlalchemy import select
 
 from pidlab._errors import InputError, RigFaultError
-from pidlab.campaign._alerts import Alerter, Heartbeat, read_secrets
+from pidlab.campaign._alerts import Alerter, Heartbeat, logger_password
 from pidlab.campaign._chores import InBackground, rotate_backups, summary
 from pidlab.campaign._clock import RealClock
 from pidlab.campaign._controller import Controller, Outcome
 from pidlab.campaign._guardian import Guardian
 from pidlab.campaign._logbook import start_logbook
+from pidlab.campaign._operator import OperatorDesk
 from pidlab.campaign._plan import Plan
 from pidlab.campaign._requests import take_request
 from pidlab.campaign._rig_lock import RigLock
@@ -135,7 +136,8 @@ class _Run(contextlib.ExitStack):
             # A PC that has lost its date must not write its entries before the earlier ones.
             clock.epoch_s += max(0.0, not_before_s - clock.now_s())
             clock.catch_up()
-            self.around = Surroundings(path, real_links(rig, clock), clock)
+            desk = OperatorDesk()
+            self.around = Surroundings(path, real_links(rig, clock, desk), clock, desk)
         else:
             self.around = Surroundings(path, simulation.links(), simulation.clock)
             # Virtual minutes pass faster than a disk can flush: polls go with the next log entry.
@@ -146,7 +148,7 @@ class _Run(contextlib.ExitStack):
 
     def __enter__(self) -> "_Run":
         try:
-            self.enter_context(self.around.catching_signals())
+            self.enter_context(self.around.signals)
             if isinstance(self.around.clock, RealClock):
                 self._add_alerts()
                 self._take_rig(self.around.clock)
@@ -202,10 +204,7 @@ class _Run(contextlib.ExitStack):
     def _add_alerts(self) -> None:
         around, settings = self.around, self._rig.alerts
         on_failure = functools.partial(around.post, "warning", "alert")
-        for place, password in read_secrets(self._rig, self._rig.logger.password_file)[:1]:
-            if not (password.isascii() and password.isprintable()):
-                raise InputError(f"{place}: the logger's password must be printable ASCII.")
-            around.logger_password = password
+        around.logger_password = logger_password(self._rig)
         if settings.urls_file is not None:
             alerter = Alerter(self._rig, self._title, on_failure)
             self.callback(alerter.close)

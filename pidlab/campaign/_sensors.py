@@ -5,7 +5,7 @@ from pidlab.campaign._logbook import Logbook, Specimen
 from pidlab.campaign._setbacks import SafetyTrip, Setback
 from pidlab_drivers import Reading
 
-_PLAUSIBLE_C = (-80.0, 200.0)
+PLAUSIBLE_C = (-80.0, 200.0)
 _STALE_READINGS = 5
 # Leakage proves a bias relay only where a biased module clearly leaks.
 _CLEAR_LEAKAGE_A = 100e-9
@@ -29,7 +29,7 @@ class Thermometers:
             since_s, count = now_s, 0
         self._unchanged[specimen.id] = (reading.value, since_s, count + 1)
         if reading.value is not None:
-            if not _PLAUSIBLE_C[0] < reading.value < _PLAUSIBLE_C[1]:
+            if not PLAUSIBLE_C[0] < reading.value < PLAUSIBLE_C[1]:
                 reading = Reading(None, "implausible")
             elif count >= _STALE_READINGS and now_s - since_s >= self._stale_after_s:
                 reading = Reading(None, "stale")
@@ -52,13 +52,13 @@ class LeakageJudge:
     def __init__(self, logbook: Logbook, limit_a: float) -> None:
         self._logbook = logbook
         self._limit_a = limit_a
-        self._stage = -1
+        self._stress = (-1, 0.0)
         self._last_clear_s: dict[int, float] = {}
 
     def judge(self, period: Period, leakage: dict[Specimen, Reading], now_s: float) -> None:
         """Raises if a module has to come off the bus, or is on it and should not be."""
-        if period.stage != self._stage:
-            self._stage, self._last_clear_s = period.stage, {}
+        if (period.stage, period.voltage_v) != self._stress:
+            self._stress, self._last_clear_s = (period.stage, period.voltage_v), {}
         amperes = {s: abs(r.value) for s, r in leakage.items() if r.value is not None}
         biased = {s: value for s, value in amperes.items() if s.id in period.member_rows}
         self._find_welds(period, leakage, min(biased.values(), default=0.0))
@@ -73,7 +73,7 @@ class LeakageJudge:
                 failed[specimen] = f"leaks {value * 1e6:.0f} µA"
             elif value > _CLEAR_LEAKAGE_A:
                 self._last_clear_s[specimen.id] = now_s
-            elif value < _NO_LEAKAGE_A and self._should_leak(specimen, biased):
+            elif value < _NO_LEAKAGE_A and self._should_leak(specimen, biased, period):
                 failed[specimen] = (
                     f"shows no leakage, so bias relay {specimen.position.bias_relay} "
                     "or a lead is open"
@@ -83,8 +83,13 @@ class LeakageJudge:
             self._logbook.remove_failed(failed)
             raise Setback
 
-    def _should_leak(self, specimen: Specimen, biased: dict[Specimen, float]) -> bool:
-        peers = [a for s, a in biased.items() if s != specimen and s.has_foil == specimen.has_foil]
+    def _should_leak(
+        self, specimen: Specimen, biased: dict[Specimen, float], period: Period
+    ) -> bool:
+        def kind(of: Specimen) -> tuple[bool, float]:
+            return of.has_foil, period.voltages_v[of.id]
+
+        peers = [a for s, a in biased.items() if s != specimen and kind(s) == kind(specimen)]
         return specimen.id in self._last_clear_s or min(peers, default=0.0) > _CLEAR_LEAKAGE_A
 
     def _find_welds(self, period: Period, leakage: dict[Specimen, Reading], least_a: float) -> None:

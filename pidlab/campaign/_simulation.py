@@ -11,6 +11,7 @@ from pidlab.store import CampaignDatabase
 from pidlab_drivers import Link
 from pidlab_drivers._connection import LINK_FAILED
 from pidlab_sim import Bench, Fault, Kinetics, ModuleDesign, PositionWiring, RigEvent, Wiring
+from pidlab_sim._models import NoSimulatorError
 
 # Fixed, so that one seed gives the same data to the last bit.
 _START_S = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
@@ -19,10 +20,12 @@ _START_S = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
 class Simulation:
     """`bench.rig` holds the simulator's truth and its violations."""
 
-    def __init__(self, campaign: Campaign, rig: Rig, scenario: Scenario | None = None) -> None:
+    def __init__(
+        self, campaign: Campaign | None, rig: Rig, scenario: Scenario | None = None
+    ) -> None:
         self.scenario = scenario or load_scenario()
         self.clock = VirtualClock(_START_S)
-        self.bench = build_bench(_wiring(campaign, rig), self.scenario, _START_S)
+        self.bench = build_bench(wiring_of(rig, campaign), self.scenario, _START_S)
 
     def links(self) -> dict[str, Link]:
         return {name: self.bench.link(name, self.clock) for name in self.bench.ports}
@@ -48,7 +51,10 @@ class Simulation:
 
 def build_bench(wiring: Wiring, scenario: Scenario, start_s: float) -> Bench:
     kinetics = Kinetics(**scenario.kinetics.model_dump(exclude_none=True))
-    bench = Bench(wiring, kinetics=kinetics, seed=scenario.seed, start_s=start_s)
+    try:
+        bench = Bench(wiring, kinetics=kinetics, seed=scenario.seed, start_s=start_s)
+    except NoSimulatorError as error:
+        raise InputError(f"The rig cannot be simulated: {error}.") from None
     for index, fault in enumerate(scenario.faults):
         try:
             bench.inject(Fault(fault.kind, fault.at_s, fault.target, fault.duration_s, fault.size))
@@ -57,9 +63,13 @@ def build_bench(wiring: Wiring, scenario: Scenario, start_s: float) -> Bench:
     return bench
 
 
-def _wiring(campaign: Campaign, rig: Rig) -> Wiring:
-    kind = campaign.module_type
-    foiled = {module.position for module in campaign.modules if module.foil}
+def wiring_of(rig: Rig, campaign: Campaign | None = None) -> Wiring:
+    """With no campaign, each position holds a 60-cell module."""
+    design, foiled = ModuleDesign(), set()
+    if campaign is not None:
+        kind = campaign.module_type
+        design = ModuleDesign(kind.cells, kind.isc_a, kind.voc_v)
+        foiled = {module.position for module in campaign.modules if module.foil}
     return Wiring(
         tuple(
             PositionWiring(
@@ -70,17 +80,13 @@ def _wiring(campaign: Campaign, rig: Rig) -> Wiring:
                 place.temperature_channel,
                 place.leakage_channel,
                 place.shunt_ohm,
-                ModuleDesign(kind.cells, kind.isc_a, kind.voc_v),
+                design,
                 foil=place.name in foiled,
+                hv_channel=place.hv_channel,
             )
             for place in rig.positions
         ),
         door_channel=rig.logger.door_channel,
         door_open_state=rig.logger.door_open_state,
-        tracer_shunt_ohm=rig.tracer.shunt_ohm,
-        tracer_rated_v=rig.tracer.rated_voltage_v,
-        tracer_rated_a=rig.tracer.rated_current_a,
-        tracer_unit=rig.tracer.unit,
-        hv_current_unit_a=rig.hv.current_unit_a,
-        chamber_has_humidity=rig.chamber is None or rig.chamber.has_humidity,
+        instruments={role: table.model_dump() for role, table in rig.instruments.items()},
     )

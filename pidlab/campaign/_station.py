@@ -4,28 +4,29 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from pidlab.campaign._clock import Clock, RealClock
-from pidlab.config import Rig
+from pidlab.campaign._operator import OperatorDesk
+from pidlab.campaign._scheduler import Procedure
+from pidlab.config import Hookup, Rig
+from pidlab.config._instruments import OPERATOR
 from pidlab_drivers import (
     Chamber,
     Connection,
-    DatatakerDt80,
-    EspecP300,
     Exchange,
     HighVoltageSource,
     Instrument,
     InstrumentError,
-    Keysight34980a,
-    KikusuiTos7210s,
     Link,
     Logger,
     Matrix,
-    TdkGenesys,
+    OperatorNeededError,
     Tracer,
     link_to,
 )
+from pidlab_drivers._manual_hv import Operator
 
 T = TypeVar("T")
 _ATTEMPTS = 3
+_OPERATOR_LOOK_S = 2.0
 
 
 class _TimedLink:
@@ -47,6 +48,9 @@ class _TimedLink:
     def read_until(self, terminator: bytes, timeout_s: float) -> bytes:
         return self._timed(lambda: self._link.read_until(terminator, timeout_s))
 
+    def read(self, count: int, timeout_s: float) -> bytes:
+        return self._timed(lambda: self._link.read(count, timeout_s))
+
     def _timed(self, action: Callable[[], T]) -> T:
         try:
             return action()
@@ -54,20 +58,21 @@ class _TimedLink:
             self._clock.catch_up()
 
 
-def real_links(rig: Rig, clock: RealClock) -> dict[str, Link]:
-    return {
-        name: _TimedLink(
-            clock,
-            link_to(
+def real_links(rig: Rig, clock: RealClock, desk: OperatorDesk | None = None) -> dict[str, Link]:
+    links: dict[str, Link] = {OPERATOR: desk or OperatorDesk()}
+    for name, (address, table) in rig.links.items():
+        links[name] = (
+            links[OPERATOR]
+            if address == OPERATOR
+            else link_to(
                 address,
-                baud=table.baud,
+                baud=table.baud or table.driver.baud,
                 stop_bits=table.stop_bits,
                 xon_xoff=table.xon_xoff,
                 visa_library=rig.visa_library,
-            ),
+            )
         )
-        for name, (address, table) in rig.links.items()
-    }
+    return {name: _TimedLink(clock, link) for name, link in links.items()}
 
 
 class Station:
@@ -90,26 +95,18 @@ class Station:
             for name, (_, table) in rig.links.items()
         }
         self.on_identity: Callable[[Instrument, str], None] = lambda *_: None
+        self.on_operator_needed: Callable[[str], None] = lambda _: None
         self.on_retry: Callable[[InstrumentError], None] = lambda _: None
-        self.hv: HighVoltageSource = KikusuiTos7210s(
-            line["hv"], current_unit_a=rig.hv.current_unit_a, judgement_wait_s=rig.hv.charging_s
+        channels = tuple(sorted({position.hv_channel for position in rig.positions}))
+        hookup = Hookup(line, channels, logger_password)
+        self.hv: HighVoltageSource = rig.hv.build(hookup)
+        self.matrix: Matrix = rig.matrix.build(hookup)
+        self.tracer: Tracer = rig.tracer.build(hookup)
+        self.logger: Logger = rig.logger.build(hookup)
+        self.chamber: Chamber | None = (
+            rig.chamber.build(hookup) if use_chamber and rig.chamber else None
         )
-        self.matrix: Matrix = Keysight34980a(line["matrix"])
-        self.tracer: Tracer = TdkGenesys(
-            line["tracer"],
-            line["voltmeter"],
-            line["ammeter"],
-            shunt_ohm=rig.tracer.shunt_ohm,
-            rated_voltage_v=rig.tracer.rated_voltage_v,
-            rated_current_a=rig.tracer.rated_current_a,
-            unit=rig.tracer.unit,
-            settle_s=rig.tracer.settle_s,
-        )
-        self.logger: Logger = DatatakerDt80(line["logger"], password=logger_password)
-        self.chamber: Chamber | None = None
-        if use_chamber and rig.chamber is not None:
-            limits_c = (rig.chamber.low_limit_c, rig.chamber.high_limit_c)
-            self.chamber = EspecP300(line["chamber"], limits_c=limits_c, unit=rig.chamber.unit)
+        self.operator = Operator(Connection(links[OPERATOR], OPERATOR, clock=clock, record=record))
 
     @property
     def instruments(self) -> list[Instrument]:
@@ -119,6 +116,18 @@ class Station:
     def ensure_connected(self, instrument: Instrument) -> None:
         if not instrument.is_connected:
             self.on_identity(instrument, instrument.connect())
+
+    def with_operator(self, action: Callable[[], None]) -> Procedure:
+        """Do something that may have to wait for a person."""
+        is_told = False
+        while True:
+            try:
+                return action()
+            except OperatorNeededError as task:
+                if not is_told:
+                    self.on_operator_needed(str(task))
+                is_told = True
+            yield _OPERATOR_LOOK_S
 
     def disconnect(self) -> None:
         for instrument in self.instruments:

@@ -5,11 +5,12 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, Self
 
 from pidlab.campaign._clock import Clock
+from pidlab.campaign._operator import OperatorDesk
 from pidlab.campaign._requests import take_request
 from pidlab.campaign._setbacks import Ending
 from pidlab.campaign._tape import Input, Playback
@@ -23,9 +24,43 @@ _LOOK_EVERY_S = 0.1
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 
 
+class SignalCatcher:
+    """A signal only sets a flag, so that no exchange, commit or shutdown is cut in two."""
+
+    def __init__(self) -> None:
+        self.caught: str | None = None
+        self._before: dict[int, Any] = {}
+
+    def raise_if_caught(self) -> None:
+        if self.caught == "SIGINT":
+            raise Ending("stopped", "Stopped by Ctrl-C.")
+        if self.caught:
+            raise Ending("interrupted", f"Interrupted by {self.caught}.")
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for name in (name for name in _SIGNALS if hasattr(signal, name)):
+                number = getattr(signal, name)
+                # Under nohup a closed terminal is meant not to end the run.
+                if name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
+                    self._before[number] = signal.signal(number, self._remember)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._before.items():
+            signal.signal(number, handler)
+
+    def _remember(self, number: int, _: object) -> None:
+        self.caught = self.caught or signal.Signals(number).name
+
+
 class Surroundings:
-    def __init__(self, database: Path, links: dict[str, Link], clock: Clock) -> None:
+    def __init__(
+        self, database: Path, links: dict[str, Link], clock: Clock, desk: OperatorDesk | None = None
+    ) -> None:
         self.links = links
+        self.signals = SignalCatcher()
+        self.desk = desk or OperatorDesk()
         self.clock = clock
         self.logger_password = ""
         self.commits_each_poll = True
@@ -36,7 +71,6 @@ class Surroundings:
         self.checks: list[Callable[[], None]] = []
         self._database = database
         self._news: deque[tuple[str, str, str]] = deque()
-        self._signal: str | None = None
         self._looked_s = -_LOOK_EVERY_S
 
     def post(self, level: str, kind: str, message: str) -> None:
@@ -63,10 +97,7 @@ class Surroundings:
         return self.news() + [("wish", wish)] * (wish is not None)
 
     def _wish(self) -> str | None:
-        if self._signal == "SIGINT":
-            raise Ending("stopped", "Stopped by Ctrl-C.")
-        if self._signal:
-            raise Ending("interrupted", f"Interrupted by {self._signal}.")
+        self.signals.raise_if_caught()
         if time.monotonic() - self._looked_s < _LOOK_EVERY_S:
             return None
         self._looked_s = time.monotonic()
@@ -75,6 +106,9 @@ class Surroundings:
         wish = take_request(self._database)
         if wish == "halt":
             raise Ending("stopped", "Stopped at once, as asked.")
+        if wish == "confirm":
+            self.desk.confirm()  # it reaches the record as the operator's reply
+            return None
         return wish
 
     def linger(self, duration_s: float) -> None:
@@ -87,23 +121,3 @@ class Surroundings:
             return shutil.disk_usage(self._database.resolve().parent).free / 1e6
         except OSError:
             return 0.0
-
-    @contextmanager
-    def catching_signals(self) -> Iterator[None]:
-        """A signal only sets a flag, so that no exchange, commit or shutdown is cut in two."""
-
-        def remember(number: int, _: object) -> None:
-            self._signal = self._signal or signal.Signals(number).name
-
-        before = {}
-        if threading.current_thread() is threading.main_thread():
-            for name in (name for name in _SIGNALS if hasattr(signal, name)):
-                number = getattr(signal, name)
-                # Under nohup a closed terminal is meant not to end the run.
-                if name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
-                    before[number] = signal.signal(number, remember)
-        try:
-            yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)

@@ -123,7 +123,7 @@ class Sweeper:
             "open": np.abs(amperes).max() < 1e-3 * full_a,
             "shorted": volts.max() < 0.1 * voc_v and amperes.max() > 0.5 * full_a,
             "short of current": amperes.max() < 0.5 * full_a,
-            "not monotonic": np.diff(volts).min() < -0.005 * voc_v
+            "not monotonic": np.diff(volts).min(initial=0) < -0.005 * voc_v
             or bool((np.diff(amperes) < -0.05 * amperes[1:] - 1e-4 * full_a).any()),
         }
         if flag := next((name for name, is_so in checks.items() if is_so), None):
@@ -143,7 +143,7 @@ class Sweeper:
             if trace.flag == "overflow":
                 raise ReplyError("tracer: a meter overflows, so the relays cannot be proven open.")
             return True  # too little current has flowed to weld anything
-        return self._switchgear.prove_relays(specimen.position, voltage_v, wanted_a)
+        return self._switchgear.prove_relays(specimen.position, voltage_v, wanted_a, 10 * wanted_a)
 
     def _store(
         self, specimen: Specimen, trace: _Trace, flag: str | None, *, is_final: bool

@@ -7,6 +7,7 @@ import typer
 
 from pidlab import InputError, PidlabError, __version__
 from pidlab.cli import (
+    _check,
     _control,
     _demo,
     _files,
@@ -33,10 +34,12 @@ for _command in (
     _prepare.init,
     _prepare.plan,
     _models.drivers,
+    _check.check,
     _control.run,
     _control.status,
     _control.pause,
     _control.resume,
+    _control.confirm,
     _control.stop,
     _control.off,
     _control.backup,

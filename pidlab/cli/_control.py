@@ -15,6 +15,7 @@ from pidlab.cli._output import (
     RigOption,
     ScenarioOption,
     SeedOption,
+    ask_operator,
     console,
     print_json,
     warn,
@@ -103,6 +104,19 @@ def pause(database: DatabaseOption, as_json: JsonFlag = False) -> None:
     _show(database, as_json)
 
 
+def confirm(database: DatabaseOption, as_json: JsonFlag = False) -> None:
+    """Say that what the operator was asked for has been done."""
+    from pidlab.campaign import request
+    from pidlab.store import read_status
+
+    task = read_status(database).operator_task
+    request(database, "confirm")
+    if as_json:
+        print_json({"confirmed": task})
+    else:
+        print(f"Confirmed: {task or 'the tester is off.'}")
+
+
 def stop(
     database: DatabaseOption,
     now: Annotated[
@@ -124,7 +138,7 @@ def off(
     from pidlab.campaign import make_rig_safe
     from pidlab.config import load_rig
 
-    make_rig_safe(load_rig(rig_file))
+    make_rig_safe(load_rig(rig_file), ask_operator)
     if as_json:
         print_json({"safe": True})
     else:

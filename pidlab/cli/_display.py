@@ -1,7 +1,9 @@
 """A campaign's status for people, once or live."""
 
 import contextlib
+import os
 import queue
+import sys
 import threading
 import time
 from datetime import UTC, datetime
@@ -87,9 +89,21 @@ class LiveDisplay:
         self._has_begun = False
         self._is_over = threading.Event()
         self._thread = threading.Thread(target=self._draw, daemon=True)
+        self._database = database
+        self._asked_s = 0.0
+        self._keyboard = threading.Thread(target=self._take_enter, daemon=True)
 
     def on_event(self, event: Event) -> None:
         self._has_begun = True
+        if (
+            event.kind in ("operator", "unsafe")
+            and self._keyboard.ident is None
+            and sys.stdin
+            and sys.stdin.isatty()
+        ):
+            self._keyboard.start()
+        if event.kind in ("operator", "unsafe"):
+            self._asked_s = time.monotonic()
         if event.kind != "bias":
             self._events.put(event)
 
@@ -100,6 +114,17 @@ class LiveDisplay:
     def __exit__(self, *_: object) -> None:
         self._is_over.set()
         self._thread.join(5)
+
+    def _take_enter(self) -> None:
+        from pidlab.campaign import request
+
+        # Not through sys.stdin, whose lock a waiting thread would hold at exit.
+        with contextlib.suppress(OSError):
+            while os.read(sys.stdin.fileno(), 4096):
+                # What was typed before the task could be read confirms nothing.
+                if time.monotonic() - self._asked_s > 2 * _REFRESH_S:
+                    with contextlib.suppress(PidlabError):
+                        request(self._database, "confirm")
 
     def _draw(self) -> None:
         live = Live(
@@ -136,5 +161,5 @@ class LiveDisplay:
         while not self._events.empty():
             event = self._events.get()
             self._console.print(render_event(event), soft_wrap=True)
-            if event.level == "alarm":
+            if event.level == "alarm" or event.kind == "operator":
                 self._console.bell()

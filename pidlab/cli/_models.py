@@ -1,35 +1,22 @@
 """The instrument models that pidlab drives."""
 
-from pidlab import InputError
-from pidlab.cli._output import JsonFlag, console, print_json, table
-
-
-def _models() -> list[dict[str, str]]:
-    import pidlab_drivers as known
-
-    return [
-        {"model": driver.model, "role": driver.role, "evidence": driver.evidence}
-        for driver in (
-            known.KikusuiTos7210s,
-            known.Keysight34980a,
-            known.TdkGenesys,
-            known.DatatakerDt80,
-            known.EspecP300,
-        )
-    ]
-
-
-def role_of(model: str) -> str:
-    roles = {entry["model"]: entry["role"] for entry in _models()}
-    if model.lower() not in roles:
-        raise InputError(f"No model is called {model!r}. Use: {', '.join(roles)}.")
-    return roles[model.lower()]
+from pidlab.cli._output import JsonFlag, console, print_json, table, warn
 
 
 def drivers(as_json: JsonFlag = False) -> None:
     """List the supported models, and what each driver was written from."""
+    from pidlab.config._models import model_names, table_of
+
+    entries = []
+    for model in model_names():
+        try:
+            driver = table_of(model).driver
+        except ValueError as error:
+            warn(f"{error}.")
+        else:
+            entries.append({"model": model, "role": driver.role, "evidence": driver.evidence})
     if as_json:
-        print_json({"drivers": _models()})
+        print_json({"drivers": entries})
         return
-    console().print(table(["Model", "Role", "Evidence"], (list(m.values()) for m in _models())))
-    print("\nNo driver has met hardware.")
+    console().print(table(["Model", "Role", "Evidence"], (list(e.values()) for e in entries)))
+    print("\nNone of pidlab's own drivers has met hardware.")

@@ -1,5 +1,6 @@
 """Options and printing that the commands share. Users' text is never read as markup."""
 
+import contextlib
 import dataclasses
 import json
 import math
@@ -9,6 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from pidlab import InputError
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -97,6 +100,19 @@ def describe_forecast(forecast: "Forecast | None") -> str:
     if forecast.state == "reached":
         return f"reached, by {_rounded(forecast.hours.high, 3)}"
     return f"over {_rounded(forecast.hours.low, 3)}: {forecast.state}"
+
+
+def refuse_overwriting(path: Path, mark: str) -> None:
+    """A file that begins with `mark` is an earlier one of the same kind, and may be replaced."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if file.read(len(mark)) not in (b"", mark.encode()):
+            raise InputError(f"{path} exists, and is another kind of file. Choose another name.")
+
+
+def ask_operator(task: str) -> bool:
+    """With no terminal to answer from, it has not been done."""
+    print(f"{task} Done? [y/N] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin is not None and sys.stdin.readline().strip().lower() in ("y", "yes")
 
 
 def warn(message: str) -> None:

@@ -14,6 +14,9 @@ def init(
     example: Annotated[
         str, typer.Option(help="The campaign to start from, such as iec-62804-1-a or smoke.")
     ] = "campaign",
+    rig: Annotated[
+        str | None, typer.Option(help="The rig to start from: rig, mini-modules or 20-modules.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a commented rig and campaign to start from."""
@@ -23,8 +26,9 @@ def init(
     if example.startswith(("rig", "scenario")):
         raise InputError(f"{example} is not a campaign. Leave --example out for the usual one.")
     scenario = "scenario-hacke-2012" if example.startswith("hacke-2012") else "scenario"
+    rig = rig or (example if example.startswith("mini-modules") else "rig")
     sources = {
-        folder / "rig.toml": example_path("rig"),
+        folder / "rig.toml": example_path(rig if rig.startswith("rig") else f"rig-{rig}"),
         folder / "campaign.toml": campaign,
         folder / f"{scenario}.toml": example_path(scenario),
     }

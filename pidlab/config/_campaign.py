@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from pidlab._psychrometry import dew_point_c
 from pidlab.config._interlocks import Interlocks
@@ -21,7 +21,17 @@ from pidlab.config._toml import (
 
 REFERENCE_C = 25.0
 MAX_PERIODS = 50_000
+_MAX_STAIRS = 200
 _MAX_STAGE_S = 50_000 * 3600.0
+
+
+def _whole_volts(voltage_v: float) -> float:
+    if voltage_v != round(voltage_v):
+        raise ValueError(f"{voltage_v:g} is not a whole number of volts")
+    return voltage_v
+
+
+Volts = Annotated[float, AfterValidator(_whole_volts)]
 
 
 class Climate(NamedTuple):
@@ -41,6 +51,7 @@ class ModuleType(Table):
     max_system_voltage_v: Positive
     max_reverse_current_a: Positive
     cell_area_cm2: Positive | None = None
+    frame_length_cm: Positive | None = None
 
     @model_validator(mode="after")
     def _is_a_silicon_module(self) -> Self:
@@ -98,20 +109,70 @@ class RestStage(_Stage):
     duration_s: PositiveDuration = Field(le=_MAX_STAGE_S)
 
 
+class PauseStage(_Stage):
+    """Waits for the operator. `surface` labels the leakage measured from here on."""
+
+    type: Literal["pause"] = "pause"
+    message: Name | None = None
+    surface: Name | None = None
+
+    @property
+    def task(self) -> str:
+        surface = f'Make the surface "{self.surface}".' if self.surface else ""
+        return f"{surface} {self.message or ''}".strip()
+
+    @model_validator(mode="after")
+    def _asks_for_something(self) -> Self:
+        if not self.task:
+            raise ValueError('a pause needs a message, or a surface such as "wet"')
+        return self
+
+
+class LeakageStage(_Stage):
+    """At each voltage it waits until the leakage is steady within `steady_pct`."""
+
+    type: Literal["leakage"] = "leakage"
+    from_v: Volts
+    to_v: Volts
+    step_v: Volts = 100.0
+    read_every_s: Duration = Field(default=10.0, ge=0.5, le=3600)
+    steady_pct: float = Field(default=1.0, gt=0, le=50)
+    max_wait_s: PositiveDuration = Field(default=600.0, le=86400)
+
+    @property
+    def voltages_v(self) -> list[float]:
+        """The last step is shorter if it has to be."""
+        step_v = math.copysign(self.step_v, self.to_v - self.from_v)
+        count = math.ceil((self.to_v - self.from_v) / step_v)
+        return [*(self.from_v + n * step_v for n in range(count)), self.to_v]
+
+    @model_validator(mode="after")
+    def _is_a_staircase(self) -> Self:
+        if self.from_v * self.to_v <= 0:
+            raise ValueError("from_v and to_v need the same sign, and neither may be 0")
+        if not self.step_v or abs((self.to_v - self.from_v) / self.step_v) > _MAX_STAIRS:
+            raise ValueError(f"that is more than {_MAX_STAIRS} steps. Raise step_v")
+        return self
+
+
 class BiasStage(_Stage):
+    """`module_voltages_v` gives other voltages to modules on other high-voltage channels."""
+
     type: Literal["bias"] = "bias"
-    voltage_v: float
+    voltage_v: Volts
+    module_voltages_v: dict[str, Volts] = Field(default_factory=dict)
     duration_s: Duration = Field(ge=1, le=_MAX_STAGE_S)
     sweep_every_s: Duration = Field(default=4 * 3600.0, ge=1)
     reference_at_s: tuple[PositiveDuration, ...] = Field(default=(), max_length=1000)
     stop_at_loss_pct: float | None = Field(default=None, gt=0, lt=100)
 
-    @field_validator("voltage_v")
-    @classmethod
-    def _is_whole_volts(cls, voltage_v: float) -> float:
-        if voltage_v != round(voltage_v):
-            raise ValueError(f"{voltage_v:g} is not a whole number of volts")
-        return voltage_v
+    @property
+    def is_broken(self) -> bool:
+        """Whether the bias is taken off for sweeps on the way."""
+        return self.sweep_every_s < self.duration_s or bool(self.reference_at_s)
+
+    def voltage_of(self, module: str) -> float:
+        return self.module_voltages_v.get(module, self.voltage_v)
 
     @model_validator(mode="after")
     def _references_fall_inside(self) -> Self:
@@ -123,7 +184,10 @@ class BiasStage(_Stage):
         return self
 
 
-Stage = Annotated[ConditionStage | SweepStage | RestStage | BiasStage, Field(discriminator="type")]
+Stage = Annotated[
+    ConditionStage | SweepStage | RestStage | BiasStage | LeakageStage | PauseStage,
+    Field(discriminator="type"),
+]
 
 
 class Campaign(Document):
@@ -170,7 +234,15 @@ class Campaign(Document):
         refuse_repeats([(m.position, f"module {m.name}") for m in self.modules], "position")
         if self.stages[0].temperature_c is None:
             raise ValueError("the first of the [[stages]] needs temperature_c")
-        if self.bias_stages and all(module.control for module in self.modules):
+        biased = [module.name for module in self.modules if not module.control]
+        for number, stage in self.bias_stages:
+            if unknown := stage.module_voltages_v.keys() - set(biased):
+                raise ValueError(
+                    f"stage #{number + 1} gives a voltage to {min(unknown)}, which is not a biased "
+                    f"module. Use: {', '.join(biased)}"
+                )
+        has_voltage = any(stage.type in ("bias", "leakage") for stage in self.stages)
+        if has_voltage and all(module.control for module in self.modules):
             raise ValueError("every module is a control, so none would be biased. Unmark one")
         periods = sum(math.ceil(s.duration_s / s.sweep_every_s) for _, s in self.bias_stages)
         if periods > MAX_PERIODS:

@@ -1,10 +1,28 @@
 """The rig file: instruments, wiring, and how closely they are watched."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
+from pidlab.config._instruments import (
+    OPERATOR,
+    ChamberTable,
+    ChannelKind,
+    HvTable,
+    InstrumentTable,
+    LoggerTable,
+    MatrixTable,
+    TracerTable,
+)
+from pidlab.config._models import model_names, models_in, table_of
 from pidlab.config._toml import (
     Document,
     Duration,
@@ -12,89 +30,38 @@ from pidlab.config._toml import (
     Positive,
     PositiveDuration,
     Table,
+    problem_with,
     refuse_repeats,
 )
-from pidlab_drivers import DatatakerDt80, EspecP300, Keysight34980a, KikusuiTos7210s, TdkGenesys
 
 MAX_POSITIONS = 100
+ROLES = ("hv", "matrix", "tracer", "logger", "chamber")
 
 
-def _relay(name: str) -> str:
-    Keysight34980a.check_relay(name)
+# What a relay or a channel may be called depends on the instruments, which are the context.
+def _relay(name: str, info: ValidationInfo) -> str:
+    if matrix := (info.context or {}).get("matrix"):
+        matrix.check_relay(name)
     return name
 
 
-def _channel_of(kind: str) -> AfterValidator:
-    def check(channel: str) -> str:
-        if (actual := DatatakerDt80.channel_kind(channel.upper())) != kind:
-            raise ValueError(f"{channel} is a {actual} channel. A {kind} channel is needed")
-        return channel.upper()
+def _channel_of(kind: ChannelKind) -> AfterValidator:
+    def check(channel: str, info: ValidationInfo) -> str:
+        logger = (info.context or {}).get("logger")
+        return logger.checked_channel(channel, kind) if logger else channel
 
     return AfterValidator(check)
 
 
+def _hv_channel(channel: int, info: ValidationInfo) -> int:
+    if (hv := (info.context or {}).get("hv")) and channel >= hv.channel_count:
+        raise ValueError(
+            f"the {hv.model} has no channel {channel}. The last is {hv.channel_count - 1}"
+        )
+    return channel
+
+
 Relay = Annotated[Name, AfterValidator(_relay)]
-
-
-class InstrumentTable(Table):
-    model: str
-    address: Name
-    baud: int = Field(default=9600, gt=0)
-    stop_bits: Literal[1, 2] = 1
-    xon_xoff: bool = False
-    timeout_s: PositiveDuration = Field(default=2.0, le=60)
-
-
-class HvTable(InstrumentTable):
-    model: Literal["kikusui-tos7210s"]
-    baud: int = Field(default=KikusuiTos7210s.baud, gt=0)
-    trip_current_ua: float = Field(default=1000.0, ge=2, le=KikusuiTos7210s.max_current_a * 1e6)
-    current_unit: Literal["A", "mA", "uA", "nA"] = "A"
-    charging_s: Duration = Field(default=5.0, ge=0.3, le=10)
-    discharge_s: Duration = Field(default=2.0, ge=0.2, le=600)
-    self_discharge_s: Duration = Field(default=120.0, le=86400)
-
-    @property
-    def current_unit_a(self) -> float:
-        return {"A": 1.0, "mA": 1e-3, "uA": 1e-6, "nA": 1e-9}[self.current_unit]
-
-
-class MatrixTable(InstrumentTable):
-    model: Literal["keysight-34980a"]
-    relay_voltage_v: Positive
-    relay_current_a: Positive
-    relay_settle_s: PositiveDuration = Field(default=0.1, le=10)
-    prove_relays: bool = True
-
-
-class TracerTable(InstrumentTable):
-    model: Literal["tdk-genesys"]
-    baud: int = Field(default=TdkGenesys.baud, gt=0)
-    unit: int = Field(default=6, ge=0, le=30)
-    rated_voltage_v: Positive
-    rated_current_a: Positive
-    voltmeter: Name
-    ammeter: Name
-    shunt_ohm: Positive
-    settle_s: Duration = Field(default=0.1, le=5)
-
-
-class LoggerTable(InstrumentTable):
-    model: Literal["datataker-dt80"]
-    baud: int = Field(default=DatatakerDt80.baud, gt=0)
-    xon_xoff: bool = True
-    door_channel: Annotated[Name, _channel_of("digital")] | None = None
-    door_open_state: Literal[0, 1] = 1
-    password_file: Name | None = None
-
-
-class ChamberTable(InstrumentTable):
-    model: Literal["espec-p300"]
-    baud: int = Field(default=EspecP300.baud, gt=0)
-    unit: int | None = Field(default=None, ge=1, le=99)
-    low_limit_c: float = Field(default=0.0, ge=-70, le=15)
-    high_limit_c: float = Field(default=95.0, ge=35, le=180)
-    has_humidity: bool = True
 
 
 class Position(Table):
@@ -105,6 +72,7 @@ class Position(Table):
     temperature_channel: Annotated[Name, _channel_of("temperature")]
     leakage_channel: Annotated[Name, _channel_of("voltage")]
     shunt_ohm: Positive = 10_000.0
+    hv_channel: Annotated[int, Field(ge=0), AfterValidator(_hv_channel)] = 0
     logged_temperature: Name | None = None
     logged_leakage: Name | None = None
 
@@ -136,6 +104,7 @@ class Position(Table):
 class Watch(Table):
     poll_every_s: Duration = Field(default=30.0, ge=0.1, le=600)
     hang_timeout_s: Duration = Field(default=30.0, ge=2, le=3600)
+    check_first: bool = True
     give_up_after_s: PositiveDuration = 1800.0
     guardian_gives_up_after_s: PositiveDuration | None = None
 
@@ -174,19 +143,45 @@ class Rig(Document):
         return [relay for position in self.positions for relay in position.relays]
 
     @property
+    def instruments(self) -> dict[str, InstrumentTable]:
+        """By role."""
+        return {role: table for role in ROLES if (table := getattr(self, role))}
+
+    @property
     def links(self) -> dict[str, tuple[str, InstrumentTable]]:
         """Each link's address and settings, by the name that its exchanges are recorded under."""
-        tables: dict[str, InstrumentTable | None] = {
-            "hv": self.hv,
-            "matrix": self.matrix,
-            "tracer": self.tracer,
-            "logger": self.logger,
-            "chamber": self.chamber,
+        return {
+            name: (address, table)
+            for table in self.instruments.values()
+            for name, address in table.links.items()
         }
-        return {name: (table.address, table) for name, table in tables.items() if table} | {
-            "voltmeter": (self.tracer.voltmeter, self.tracer),
-            "ammeter": (self.tracer.ammeter, self.tracer),
-        }
+
+    @classmethod
+    def table_for(cls, key: str, content: object) -> type[Table] | None:
+        if key not in ROLES or not isinstance(content, dict):
+            return None
+        try:
+            return _table_in(key, content)
+        except ValueError:
+            return None
+
+    @field_validator(*ROLES, mode="before")
+    @classmethod
+    def _is_its_models_table(cls, content: Any, info: ValidationInfo) -> Any:
+        if not isinstance(content, dict):
+            return content
+        try:
+            table = _table_in(info.field_name or "", content)
+        except ValueError as error:
+            raise problem_with("model", error) from None
+        return table.model_validate(content)
+
+    @field_validator("positions", mode="before")
+    @classmethod
+    def _suit_the_instruments(cls, content: Any, info: ValidationInfo) -> Any:
+        if not isinstance(content, tuple) or len(content) > MAX_POSITIONS:
+            return content
+        return _POSITIONS.validate_python(content, context=info.data)
 
     def position(self, name: str) -> Position:
         return next(position for position in self.positions if position.name == name)
@@ -196,16 +191,18 @@ class Rig(Document):
         places = self.positions
         refuse_repeats([(p.name, f"position #{n}") for n, p in enumerate(places, 1)], "the name")
         refuse_repeats([(r, f"position {p.name}") for p in places for r in p.relays], "relay")
+        channels = [(c, p) for p in places for c in (p.temperature_channel, p.leakage_channel)]
         refuse_repeats(
-            [
-                # Without its type, since 1TK and 1V are the same terminals.
-                (channel.rstrip("0123456789").rstrip("ABCDEGHJKNPRSTV"), f"position {p.name}")
-                for p in places
-                for channel in (p.temperature_channel, p.leakage_channel)
-            ],
+            [(t, f"position {p.name}") for c, p in channels for t in self.logger.terminals(c)],
             "logger channel",
         )
+        self.logger.check_together([channel for channel, _ in channels])
         refuse_repeats([(address, name) for name, (address, _) in self.links.items()], "address")
+        if any(
+            a == OPERATOR and not (t is self.hv and t.model == "manual-hv")
+            for a, t in self.links.values()
+        ):
+            raise ValueError(f'the address "{OPERATOR}" is only for manual-hv. Give a port')
         return self
 
     @model_validator(mode="after")
@@ -217,6 +214,20 @@ class Rig(Document):
                 f"({longest_s:g} s). Raise it"
             )
         return self
+
+
+_POSITIONS = TypeAdapter(tuple[Position, ...])
+
+
+def _table_in(role: str, content: dict[str, Any]) -> type[InstrumentTable]:
+    model, choice = content.get("model"), ", ".join(models_in(role))
+    if not isinstance(model, str):
+        raise ValueError(f"missing. Add one of: {choice}")
+    # Installed packages are searched only for a model that is not pidlab's own.
+    is_known = model in models_in(role) or model in model_names()
+    if not is_known or table_of(model).driver.role != role:
+        raise ValueError(f"no [{role}] model is called {model!r}. Use: {choice}")
+    return table_of(model)
 
 
 def load_rig(path: Path | str) -> Rig:

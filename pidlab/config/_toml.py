@@ -29,6 +29,11 @@ from pidlab.config._durations import parse_duration
 FORMAT_VERSION = 1
 _MAX_FILE_MB = 1
 _MAX_PROBLEMS_SHOWN = 10
+_KEYWORDS = {
+    **dict.fromkeys(("model", "type", "kind", "board", "framing", "start"), str.lower),
+    **dict.fromkeys(("mainframe", "variant"), str.upper),
+}
+_TABLES_OF_NAMES = ("module_voltages_v",)  # their keys are the user's, and keep their case
 _Location = Sequence[str | int]
 
 
@@ -91,13 +96,18 @@ class Document(Table):
         try:
             document = cls.model_validate(content)
         except ValidationError as error:
-            problems = list(dict.fromkeys(_problems(cls, error.errors(), path, text)))
+            problems = list(dict.fromkeys(_problems(cls, content, error.errors(), path, text)))
             if len(problems) > _MAX_PROBLEMS_SHOWN:
                 rest = len(problems) - _MAX_PROBLEMS_SHOWN
                 problems[_MAX_PROBLEMS_SHOWN:] = [f"... and {rest} more."]
             raise InputError("\n".join(problems)) from None
         document._path, document._text = Path(path), text
         return document
+
+    @classmethod
+    def table_for(cls, key: str, content: object) -> type[Table] | None:
+        """The class of a top-level table, where that depends on what it holds."""
+        return None
 
     def locate(self, *location: str | int) -> str:
         """The start of an error message about one key."""
@@ -123,8 +133,9 @@ def _normalised(value: Any) -> Any:
         name = key.strip().lower()
         if name in table:
             raise ValueError(f"the key {name!r} is there twice")
-        is_keyword = name in ("model", "type", "kind") and isinstance(item, str)
-        table[name] = item.strip().lower() if is_keyword else _normalised(item)
+        if isinstance(item, str) and name in _KEYWORDS:
+            item = _KEYWORDS[name](item.strip())
+        table[name] = item if name in _TABLES_OF_NAMES else _normalised(item)
     return table
 
 
@@ -141,9 +152,9 @@ def _syntax_hint(text: str, error: Exception) -> str:
 
 
 def _problems(
-    model: type[BaseModel], errors: list[ErrorDetails], path: Path | str, text: str
+    model: type[Document], content: Any, errors: list[ErrorDetails], path: Path | str, text: str
 ) -> Iterator[str]:
-    places = [_walk(model, error["loc"]) for error in errors]
+    places = [_walk(model, content, error["loc"]) for error in errors]
     meant = {
         (*location[:-1], guess)
         for error, (location, keys) in zip(errors, places, strict=True)
@@ -176,10 +187,10 @@ def _cure(error: ErrorDetails, location: _Location, keys: list[str]) -> str:
     return message.replace("Tuple", "the list").replace(" after validation", "") + shown
 
 
-def _walk(model: type[BaseModel], raw: _Location) -> tuple[list[str | int], list[str]]:
+def _walk(model: type[Document], content: Any, raw: _Location) -> tuple[list[str | int], list[str]]:
     """The location without pydantic's union tags, and the keys allowed in its table."""
     location: list[str | int] = []
-    choices = [model]
+    choices: list[type[BaseModel]] = [model]
     keys: list[str] = []
     for part in raw:
         if len(choices) > 1 and isinstance(part, str):
@@ -190,6 +201,8 @@ def _walk(model: type[BaseModel], raw: _Location) -> tuple[list[str | int], list
             fields = {field.alias: field for field in choices[0].model_fields.values()}
             keys = [alias for alias in fields if alias]
             choices = _tables_in(fields[part].annotation) if part in fields else []
+            if len(location) == 1 and (table := model.table_for(part, content.get(part))):
+                choices = [table]
     return location, keys
 
 
@@ -229,6 +242,13 @@ def _line_of(text: str, location: _Location) -> int | None:
             break
         found = hits[skip] if skip < len(hits) else hits[0]
     return found
+
+
+def problem_with(key: str, error: ValueError) -> ValidationError:
+    """For a table's validator to raise, so that the message points to one of its keys."""
+    return ValidationError.from_exception_data(
+        key, [{"type": "value_error", "loc": (key,), "input": None, "ctx": {"error": error}}]
+    )
 
 
 def refuse_repeats(uses: Sequence[tuple[str, str]], what: str) -> None:

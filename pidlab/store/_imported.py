@@ -250,12 +250,13 @@ def _periods(
                 "temperature_c": test.stress.temperature_c,
                 "rh_pct": None if math.isnan(test.stress.rh_pct) else test.stress.rh_pct,
                 "is_discharged": True,
+                "is_staircase": False,
             }
             | dict.fromkeys(("requested_s", "on_s"), off_s - (end_s - begin_s))
             | dict.fromkeys(("confirmed_s", "off_s"), off_s)
         )
         members += [
-            {"period_id": len(periods), "module_id": key}
+            {"period_id": len(periods), "module_id": key, "voltage_v": test.stress.voltage_v}
             for key, total_s in totals_s.items()
             if total_s >= end_s > 0
         ]

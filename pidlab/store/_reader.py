@@ -163,6 +163,7 @@ def bias_times(database: CampaignDatabase) -> dict[int, BiasTime]:
     rows = database.query(
         select(member.module_id, func.sum(known), func.sum(possible - known))
         .join_from(schema.biased_modules, schema.bias_periods)
+        .where(~period.is_staircase)
         .group_by(member.module_id)
     )
     return {module_id: BiasTime(known_s, unknown_s) for module_id, known_s, unknown_s in rows}

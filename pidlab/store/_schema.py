@@ -82,6 +82,7 @@ modules = _table(
     _required("isc_a", Float),
     Column("cells", Integer),
     Column("cell_area_cm2", Float),
+    Column("frame_length_cm", Float),
 )
 
 # Entered by a person. stands_for_s and bias_s say which moment of the campaign was measured.
@@ -92,6 +93,19 @@ flash_tests = _table(
     _required("stands_for_s", Float),
     _required("bias_s", Float),
     _required("pmax_w", Float),
+)
+
+# Entered by a person: the file as it was, and the corners of its cell grid as JSON.
+el_images = _table(
+    "el_images",
+    _required("entered_s", Float),
+    _required("module_id", ForeignKey("modules.id")),
+    _required("bias_s", Float),
+    _required("file_name", Text),
+    _required("content", LargeBinary),
+    _required("cell_rows", Integer),
+    _required("cell_columns", Integer),
+    _required("corners", Text),
 )
 
 # A module off the bus: until the end of `stage`, or with no stage until it is reinstated.
@@ -125,6 +139,7 @@ bias_periods = _table(
     Column("confirmed_s", Float),
     Column("off_s", Float),
     _required("is_discharged", Boolean),  # through closed bias relays
+    _required("is_staircase", Boolean),  # a leakage step, which is no time under bias
 )
 
 # known_until_s is set when this module's own bias came into doubt before the period's.
@@ -132,7 +147,22 @@ biased_modules = _table(
     "biased_modules",
     _required("period_id", ForeignKey("bias_periods.id")),
     _required("module_id", ForeignKey("modules.id")),
+    _required("voltage_v", Float),
     Column("known_until_s", Float),
+)
+
+# The last reading at each step of a staircase. is_steady is false if it was still changing.
+leakage_points = _table(
+    "leakage_points",
+    _required("time_s", Float),
+    _required("module_id", ForeignKey("modules.id")),
+    _required("period_id", ForeignKey("bias_periods.id")),
+    _required("surface", Text),
+    _required("voltage_v", Float),
+    Column("leakage_a", Float),
+    Column("temperature_c", Float),
+    Column("rh_pct", Float),
+    _required("is_steady", Boolean),
 )
 
 # A reading has a value or a flag. period_id is set while the bias is on.

@@ -13,6 +13,7 @@ from pidlab.store._reader import BiasTime, CampaignDatabase, Event, bias_times
 from pidlab.store._results import SweepPower, recent_powers
 
 State = Literal["running", "paused", "interrupted", "stopped", "failed", "finished"]
+WAITING_FOR_OPERATOR = "waiting for the operator: "
 _RECENT_EVENTS = 5
 
 
@@ -39,6 +40,7 @@ class CampaignStatus:
     name: str
     state: State
     activity: str
+    operator_task: str | None
     was_halted_by_person: bool
     is_simulated: bool
     bias: Literal["on", "off", "unknown"]
@@ -82,6 +84,9 @@ class StatusReader:
                 name=database.name,
                 state=state,
                 activity=activity,
+                operator_task=activity.partition(WAITING_FOR_OPERATOR)[2]
+                if activity.startswith(WAITING_FOR_OPERATOR)
+                else None,
                 was_halted_by_person=progress.state in ("paused", "stopped"),
                 is_simulated=database.is_simulated,
                 bias=bias,
@@ -127,6 +132,7 @@ def _forecast_limit(database: CampaignDatabase) -> float | None:
     """None once the stress has changed, since the t² law holds under one stress only."""
     periods = schema.bias_periods.c
     stresses = select(periods.voltage_v, periods.temperature_c, periods.rh_pct).distinct()
+    stresses = stresses.where(~periods.is_staircase)
     return database.loss_limit if len(database.query(stresses)) == 1 else None
 
 
@@ -180,6 +186,6 @@ def _latest_readings(
         select(table)
         .where(~table.c.is_recalled)
         .order_by(table.c.id.desc())
-        .limit(2 * module_count + 8)
+        .limit(3 * module_count + 8)
     )
     return {(r.module_id, r.quantity): r.value for r in rows if r.time_s == rows[0].time_s}

@@ -25,6 +25,7 @@ class _Stress(NamedTuple):
     periods: Sequence[Any]
     ends_s: float
     means: dict[tuple[int | None, str], float]
+    voltages_v: dict[int, float]  # by module id
 
     def condition(self, module: Row[Any]) -> Condition:
         """As logged. Foil counts as 100 % humidity; with no chamber it is unknown."""
@@ -33,7 +34,7 @@ class _Stress(NamedTuple):
         return Condition(
             self.means.get((module.id, "temperature_c"), set_points.temperature_c),
             _FOIL_RH_PCT if module.has_foil else min(max(rh_pct, 1.1), 100.0),
-            set_points.voltage_v,
+            self.voltages_v.get(module.id, set_points.voltage_v),
         )
 
 
@@ -105,15 +106,28 @@ def first_stress_ends_s(database: CampaignDatabase) -> float:
 
 
 def _stresses(database: CampaignDatabase) -> list[_Stress]:
-    periods = database.query(select(schema.bias_periods).order_by(schema.bias_periods.c.id))
-    by_set_points = itertools.groupby(
-        periods, key=lambda p: (p.voltage_v, p.temperature_c, p.rh_pct)
+    periods, members = schema.bias_periods, schema.biased_modules.c
+    by_stage: dict[int, dict[int, float]] = {}
+    staged = select(periods.c.stage, members.module_id, members.voltage_v).distinct()
+    for stage, module_id, voltage_v in database.query(
+        staged.join_from(periods, schema.biased_modules)
+    ):
+        by_stage.setdefault(stage, {})[module_id] = voltage_v
+
+    def set_points(period: Row[Any]) -> object:
+        own = by_stage.get(period.stage, {})
+        others = {key: volts for key, volts in own.items() if volts != period.voltage_v}
+        return period.voltage_v, period.temperature_c, period.rh_pct, others
+
+    under_bias = database.query(
+        select(periods).where(~periods.c.is_staircase).order_by(periods.c.id)
     )
-    groups = [list(group) for _, group in by_set_points]
+    groups = [list(group) for _, group in itertools.groupby(under_bias, key=set_points)]
     table = schema.readings.c
     means = select(table.module_id, table.quantity, func.avg(table.value)).where(
         table.value.is_not(None)
     )
+    stairs = select(periods.c.id).where(periods.c.is_staircase)
     return [
         _Stress(
             group,
@@ -121,11 +135,13 @@ def _stresses(database: CampaignDatabase) -> list[_Stress]:
             {
                 (module_id, quantity): mean
                 for module_id, quantity, mean in database.query(
-                    means.where(table.period_id.between(group[0].id, group[-1].id)).group_by(
-                        table.module_id, table.quantity
-                    )
+                    means.where(
+                        table.period_id.between(group[0].id, group[-1].id),
+                        table.period_id.not_in(stairs),
+                    ).group_by(table.module_id, table.quantity)
                 )
             },
+            by_stage.get(group[0].stage, {}),
         )
         for group, following in itertools.zip_longest(groups, groups[1:])
     ]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from pidlab_sim._physics.wiring import Wiring
+from pidlab_sim._physics.rig import DISCHARGE_OHM, Position
 
 if TYPE_CHECKING:
     from pidlab_sim._bench import Bench
@@ -23,13 +23,14 @@ class Fault:
     duration_s: float | None = None
     size: float | None = None
 
-    def check(self, wiring: Wiring) -> None:
+    def check(self, bench: "Bench") -> None:
         """Raise ValueError, with the cure, unless this fault can happen on the rig."""
+        wiring = bench.rig.wiring
         if self.kind not in _KINDS:
             raise ValueError(f"no fault is called {self.kind!r}. Use one of: {', '.join(_KINDS)}")
         targets = {
-            "instrument": INSTRUMENTS,
-            "meter": ("voltmeter", "ammeter"),
+            "instrument": [name for name in INSTRUMENTS if name in bench.ports],
+            "meter": list(bench.meters),
             "position": [place.name for place in wiring.positions],
             "relay": [
                 relay
@@ -39,7 +40,8 @@ class Fault:
             "none": [""],
         }[_KINDS[self.kind].target]
         if self.target not in targets:
-            cure = f"Use one of: {', '.join(targets)}" if targets[0] else "Leave the target out"
+            cure = f"Use one of: {', '.join(targets)}" if any(targets) else "Leave the target out"
+            cure = cure if targets else "This rig's tracer has no meters"
             raise ValueError(f"{self.kind} cannot have the target {self.target!r}. {cure}")
         if self.size is not None and not math.isfinite(self.size):
             raise ValueError("the size must be a finite number")
@@ -103,6 +105,56 @@ def _sensor(state: str) -> Callable[..., None]:
     )
 
 
+def _place(attribute: str, value: Callable[[float], object]) -> Callable[..., None]:
+    return lambda bench, name, size: setattr(bench.rig.positions[name], attribute, value(size))
+
+
+def _rig(attribute: str, value: Callable[[float], object]) -> Callable[..., None]:
+    return lambda bench, _, size: setattr(bench.rig, attribute, value(size))
+
+
+def _with_next(bench: "Bench", name: str) -> tuple[Position, Position]:
+    places = list(bench.rig.positions.values())
+    index = places.index(bench.rig.positions[name])
+    return places[index], places[(index + 1) % len(places)]
+
+
+def _swap_leads(first: int) -> Callable[..., None]:
+    """From this lead on. Doing it again undoes it."""
+
+    def swap(bench: "Bench", name: str, _: float) -> None:
+        one, other = _with_next(bench, name)
+        one.leads, other.leads = (
+            one.leads[:first] + other.leads[first:],
+            other.leads[:first] + one.leads[first:],
+        )
+        for place in (one, other):
+            place.relays = {place.wiring.bias_relay, place.wiring.short_relay, *place.leads}
+
+    return swap
+
+
+def _swap_shunts(bench: "Bench", name: str, _: float) -> None:
+    one, other = _with_next(bench, name)
+    one.logged_as, other.logged_as = other.logged_as, one.logged_as
+
+
+# What `pidlab check` is for.
+_WIRING_KINDS = {
+    "module_reversed": _Kind("position", _place("is_reversed", bool)),
+    "sense_reversed": _Kind("position", _place("sense_sign", lambda size: -1 if size else 1)),
+    "sense_swapped": _Kind("position", _swap_leads(2)),
+    "cable_swapped": _Kind("position", _swap_leads(0)),
+    "shunt_swapped": _Kind("position", _swap_shunts),
+    "shunt_wrong": _Kind("position", _place("shunt_factor", lambda size: size or 1.0), True, 10.0),
+    "resistor": _Kind(
+        "position", _place("resistor_ohm", lambda megohms: megohms * 1e6), True, 10.0
+    ),
+    "hv_reversed": _Kind("none", _rig("hv_sign", lambda size: -1 if size else 1)),
+    "slow_discharge": _Kind(
+        "none", _rig("discharge_ohm", lambda times: DISCHARGE_OHM * (times or 1)), True, 30.0
+    ),
+}
 _KINDS = {
     "hang": _Kind("instrument", _port("is_deaf", bool)),
     "lost_replies": _Kind("instrument", _port("is_mute", bool)),
@@ -129,5 +181,7 @@ _KINDS = {
     "sensor_stuck": _Kind("position", _sensor("stuck")),
     "relay_welded": _Kind("relay", _weld),
     "relay_dead": _Kind("relay", lambda bench, relay, size: _include(bench.rig.dead, relay, size)),
+    **_WIRING_KINDS,
 }
+WIRING_FAULT_KINDS = tuple(_WIRING_KINDS)
 FAULT_KINDS = tuple(_KINDS)

@@ -57,7 +57,7 @@ class Channel:
 
     def feed(self, data: bytes) -> list[tuple[float, bytes]]:
         """Take bytes from the client; return the replies and their delays."""
-        *lines, partial = (self._partial + data).split(self.port.instrument.command_end)
+        lines, partial = self.port.instrument.split(self._partial + data)
         self._partial = partial[-_MAX_PENDING_BYTES:]
         return [self.port.reply_to(line) for line in lines]
 

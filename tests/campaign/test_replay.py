@@ -126,11 +126,13 @@ def test_a_printed_transcript_is_a_driver_test_as_it_stands(pidlab, recorded):
     wire = Transcript(text)
     tester = KikusuiTos7210s(wire.connection("hv"))
     tester.connect()
-    assert tester.read().voltage_v.value == -1000
+    good_readings = text.partition("! malformed")[0].count("> DSR?") - 1
+    assert {tester.read().voltage_v.value for _ in range(good_readings)} == {-1000}
     with pytest.raises(ReplyError):
         tester.read()
     tester.connect()
-    assert tester.read().state == "on"
+    later_readings = text.partition("! malformed")[2].count("> DSR?")
+    assert {tester.read().state for _ in range(later_readings)} == {"on"}
     assert wire.is_played
 
 

@@ -76,7 +76,7 @@ def test_a_safety_trip_exits_with_3_and_only_a_person_resumes(pidlab):
             ["run", example_path("smoke"), "--rig", RIG, "--db", "a.db", "--seed", "1"],
             "Add --simulate",
         ),
-        (["sim", "serve", "--rig-out", RIG], "not a simulated rig's"),
+        (["sim", "serve", "--rig-out", RIG], "another kind of file"),
         (["sim", "serve", "--rig-out", "no/rig.toml"], "cannot be written"),
     ],
 )

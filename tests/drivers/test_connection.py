@@ -92,7 +92,7 @@ def test_a_driver_works_alone_and_its_with_block_switches_off(served):
     with KikusuiTos7210s(addresses["hv"]) as tester:
         tester.configure(-600, 1e-3)
         tester.output_on()
-        assert tester.read().voltage_v.value == bench.rig.bus_v == -600
+        assert tester.read().voltage_v.value == bench.rig.bus_v[0] == -600
     assert not bench.rig.hv_is_on
 
 

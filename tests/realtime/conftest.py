@@ -10,9 +10,9 @@ import psutil
 import pytest
 
 from pidlab.campaign import replay_campaign
-from pidlab.config import example_path, load_rig
+from pidlab.config import Hookup, example_path, load_rig
 from pidlab.store import read_status
-from pidlab_drivers import Keysight34980a
+from pidlab_drivers import Connection, link_to
 from tests.support import edited
 
 
@@ -38,7 +38,7 @@ class Lab:
     def command(self, *arguments):
         return self.finish(self.start(*arguments))
 
-    def serve(self, scenario="", rig_edits=(), rig_extra=""):
+    def serve(self, scenario="", rig_edits=(), rig_extra="", models=()):
         (self.folder / "scenario.toml").write_text(scenario, encoding="utf-8")
         self.server = self.start(
             "sim",
@@ -49,6 +49,7 @@ class Lab:
             "events.jsonl",
             "--scenario",
             "scenario.toml",
+            *(word for model in models for word in ("--model", model)),
         )
         self.wait_for(self.rig.exists)
         self.rig.write_text(edited(self.rig.read_text("utf-8"), *rig_edits) + rig_extra, "utf-8")
@@ -85,7 +86,8 @@ class Lab:
 
     def closed_relays(self):
         rig = load_rig(self.rig)
-        with Keysight34980a(rig.matrix.address) as matrix:
+        line = Connection(link_to(rig.matrix.address), "matrix")
+        with rig.matrix.build(Hookup({"matrix": line})) as matrix:
             return matrix.closed_relays(rig.relays)
 
     def assert_safe(self):

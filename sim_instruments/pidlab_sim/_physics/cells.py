@@ -27,6 +27,7 @@ _PID_IDEALITY_RISE = 0.3
 _PID_RSH_OHM_CM2 = 600.0
 _PID_DIODE_EV = 0.9  # over the ideality, as for any recombination current
 _PID_SHUNT_EV = 0.1
+_BYPASS_A = 1e-5
 _UNEVENNESS = 0.8
 _FRAME_CELL_WEIGHT = 2.0
 
@@ -101,6 +102,16 @@ class CellString:
         return DarkCurve(
             current_a, junction_v + current_a * self.series_ohm, slope_ohm + self.series_ohm
         )
+
+    def reverse_curve(self) -> DarkCurve:
+        """Backwards: through the shunts, or a bypass diode for each 20 cells if it has so many."""
+        current_a, diodes = self._dark_currents_a, self._design.cells // 20
+        shunt_ohm = float(np.sum(1 / self._shunt_s))
+        if not diodes:
+            return DarkCurve(current_a, current_a * shunt_ohm, np.full_like(current_a, shunt_ohm))
+        thermal_v = diodes * 1.2 * BOLTZMANN_EV_PER_K * _REFERENCE_K
+        volts = thermal_v * np.log1p(current_a / _BYPASS_A)
+        return DarkCurve(current_a, volts, thermal_v / (current_a + _BYPASS_A))
 
     def pmax_w(self, severity: float) -> float:
         """What a flash test at 25 °C and one sun would find."""

@@ -14,6 +14,8 @@ _WET_FILM_K_S = 120.0  # how long, times how far below the dew point, makes a fi
 _FOIL_LEAKAGE = 4.0
 _WET_LEAKAGE = 10.0
 _RECOVERY_EV = 0.7
+# Times the leakage at 100 % RH. Roughly as in Islam 2018, 5.2.
+_WETTED = {"wet": 1.0, "dust": 2.0, "salt": 1.6}
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Kinetics:
     charge_ea_ev: float = 0.563
     charge_b: float = 0.0496
     leakage_scatter: float = 0.1
+    absorption_lag_s: float = 0.25  # of the charging current
     rest_recovery_h_at_60c: float = 5000.0
     reverse_recovery_h_at_60c: float = 30.0  # at 1000 V
     lasting_fraction: float = 0.15  # of the worst loss, which never recovers
@@ -46,6 +49,8 @@ class SimulatedModule:
         self.is_shorted = False
         self.has_loose_contact = False
         self.fault_leakage_s = 0.0
+        self.surface = "dry"
+        self.absorption_lag_s = kinetics.absorption_lag_s
         self._kinetics = kinetics
         self._foil = foil
         self._cells = CellString(design, rng)
@@ -76,11 +81,16 @@ class SimulatedModule:
         severity = self._cells.severity_for(1 - self.true_p_rel)
         return self._cells.dark_curve(severity, self.temperature_c)
 
+    def reverse_curve(self) -> DarkCurve:
+        return self._cells.reverse_curve()
+
     def leakage_a(self, bias_v: float) -> float:
         k = self._kinetics
-        exponent = k.charge_b * self._surface_rh_pct - k.charge_ea_ev / self._thermal_ev()
+        rh_pct = 100.0 if self.surface in _WETTED else self._surface_rh_pct
+        exponent = k.charge_b * rh_pct - k.charge_ea_ev / self._thermal_ev()
         at_1000_v = k.charge_c_per_h / 3600 * math.exp(exponent) * self._leakage_factor
         surface = _FOIL_LEAKAGE if self._foil else _WET_LEAKAGE if self.is_wet else 1.0
+        surface *= _WETTED.get(self.surface, 1.0)
         # Faster than linear in the voltage (Islam 2018, 5.2).
         magnitude_a = at_1000_v * surface * (abs(bias_v) / 1000) ** 1.2
         return math.copysign(magnitude_a, bias_v) + self.fault_leakage_s * bias_v

@@ -14,12 +14,11 @@ from pidlab_sim._physics.wiring import PositionWiring, Wiring
 
 SAFE_TO_TOUCH_V = 30.0
 _TRACER_COLD_V = 1.0
-_DISCHARGE_OHM = 2e6
+DISCHARGE_OHM = 2e6
 _BUS_FARAD = 20e-9
 _MODULE_FARAD = 15e-9
 _BLEEDER_OHM = 1e9  # from each module's leads straight to earth, past the leakage shunt
 _ABSORPTION_S = 2e-8
-_ABSORPTION_LAG_S = 0.25
 _TRACER_LEADS_OHM = 0.03
 _SHORT_OHM = 0.01
 _TRACER_DISCHARGE_S = 0.04
@@ -46,6 +45,11 @@ class Position:
         self.relays = {wiring.bias_relay, wiring.short_relay, *wiring.tracer_relays}
         self.was_wet = False
         self.sensor_fault: str | None = None
+        self.is_reversed = False
+        self.sense_sign = 1
+        self.shunt_factor = 1.0
+        self.logged_as = self  # whose shunt is on this position's logger channel
+        self.resistor_ohm: float | None = None  # in place of the module
 
 
 class PhysicalRig:
@@ -69,11 +73,15 @@ class PhysicalRig:
         self.welded: set[str] = set()
         self.about_to_weld: set[str] = set()
         self.dead: set[str] = set()
-        self.hv_is_on = False
-        self.bus_v = 0.0
+        self.live_channels: set[int] = set()
+        self.bus_v = {place.hv_channel: 0.0 for place in wiring.positions}
+        self.hv_sign = 1
+        self.discharge_ohm = DISCHARGE_OHM
+        self.tracer_shunt_ohm = 0.0
         self.tracer_is_on = False
         self._rng = random.Random(f"contacts {seed}")
         self._hv_on_at_s = start_s
+        self._ramp_v_per_s = math.inf
         self._climate_at_s = start_s
         self._is_discharging = False
         self._broken_rules: set[str] = set()
@@ -82,10 +90,15 @@ class PhysicalRig:
         self._traced: Position | None = None
         self._curve: DarkCurve | None = None
         self._tracer_point = (0.0, 0.0)
+        self._load_v = 0.0
 
     @property
     def violations(self) -> list[RigEvent]:
         return [event for event in self.events if event.event == "violation"]
+
+    @property
+    def hv_is_on(self) -> bool:
+        return bool(self.live_channels)
 
     @property
     def contacts(self) -> set[str]:
@@ -115,7 +128,7 @@ class PhysicalRig:
         for step in range(1, steps + 1):
             self.air.advance(elapsed_s / steps)
             for position in self.positions.values():
-                bias_v = self.bus_v if position in biased else 0.0
+                bias_v = self._bus_of(position) if position in biased else 0.0
                 position.module.advance(elapsed_s / steps, self.air, bias_v)
                 if position.module.is_wet != position.was_wet:
                     position.was_wet = position.module.is_wet
@@ -136,36 +149,62 @@ class PhysicalRig:
         self.commanded = commanded
         self.rewire()
 
+    def drop(self, relays: Iterable[str]) -> None:
+        """Relays that lose their drive, which no controller can help."""
+        self.catch_up()
+        self.commanded = self.commanded - set(relays)
+        self.rewire()
+
     def rewire(self) -> None:
         """Take account of changed contacts. Call `catch_up` before changing them."""
         tracer_relays = {lead for place in self.positions.values() for lead in place.leads}
         self._weld(self.commanded - tracer_relays)
         for position in self._biased():
-            position.potential_v = self.bus_v
+            position.potential_v = self._bus_of(position)
         self._is_discharging = True
         self._load_tracer()
         self._check_rules()
 
-    def set_hv(self, voltage_v: float | None) -> None:
-        """Switch the bias source on at this voltage, or with None off."""
-        if (voltage_v is not None) == self.hv_is_on:
+    def set_hv(
+        self, voltage_v: float | None, channel: int = 0, ramp_v_per_s: float = math.inf
+    ) -> None:
+        """Switch a channel on at this voltage; or with None off, falling at most at the ramp."""
+        if voltage_v is None and channel not in self.live_channels:
             return
         self.catch_up()
-        self.hv_is_on = voltage_v is not None
-        if voltage_v is not None:
-            self.bus_v = voltage_v
+        was_on = self.hv_is_on
+        self._ramp_v_per_s = ramp_v_per_s
+        if voltage_v is None:
+            self.live_channels.remove(channel)
+        else:
+            self.live_channels.add(channel)
+            self.bus_v[channel] = self.hv_sign * voltage_v
             self._hv_on_at_s = self.now_s
-        self.log("hv_on" if self.hv_is_on else "hv_off")
+        if self.hv_is_on != was_on:
+            self.log("hv_on" if self.hv_is_on else "hv_off")
         self.rewire()
 
     def leakage_a(self, position: Position) -> float:
-        if not (self.hv_is_on and position.wiring.bias_relay in self.contacts):
+        """Through the position's shunt."""
+        if position.resistor_ohm:
+            return position.potential_v / (position.resistor_ohm + position.wiring.shunt_ohm)
+        wiring = position.wiring
+        if wiring.hv_channel not in self.live_channels or wiring.bias_relay not in self.contacts:
             return 0.0
-        charging = math.exp((self._hv_on_at_s - self.now_s) / _ABSORPTION_LAG_S)
-        return position.module.leakage_a(self.bus_v) + self.bus_v * _ABSORPTION_S * charging
+        bus_v = self._bus_of(position)
+        charging = math.exp((self._hv_on_at_s - self.now_s) / position.module.absorption_lag_s)
+        return position.module.leakage_a(bus_v) + bus_v * _ABSORPTION_S * charging
 
-    def total_leakage_a(self) -> float:
-        return sum(self.leakage_a(place) + self.bus_v / _BLEEDER_OHM for place in self._biased())
+    def logged_shunt_v(self, position: Position) -> float:
+        source = position.logged_as
+        return self.leakage_a(source) * source.wiring.shunt_ohm * source.shunt_factor
+
+    def total_leakage_a(self, channel: int = 0) -> float:
+        return sum(
+            self.leakage_a(place) + self.bus_v[channel] / _BLEEDER_OHM
+            for place in self._biased()
+            if place.wiring.hv_channel == channel
+        )
 
     def set_tracer(self, is_on: bool, voltage_v: float, limit_a: float) -> None:
         if self.tracer_is_on and not is_on:
@@ -193,8 +232,7 @@ class PhysicalRig:
         current_a = self.tracer_current_a()
         if current_a < limit_a:
             return voltage_v
-        module_v = self._curve.voltage_v(current_a) if self._curve else current_a * _SHORT_OHM
-        return module_v + current_a * (self.wiring.tracer_shunt_ohm + _TRACER_LEADS_OHM)
+        return self._load_v + current_a * (self.tracer_shunt_ohm + _TRACER_LEADS_OHM)
 
     def _load_tracer(self) -> None:
         # The curve is frozen while the output is on: self-heating is not simulated.
@@ -204,8 +242,11 @@ class PhysicalRig:
             if contacts.issuperset(position.leads[:2]):
                 self._traced = position
                 is_short = position.module.is_shorted or position.wiring.short_relay in contacts
-                if not is_short and not position.module.is_open:
-                    self._curve = position.module.dark_curve()
+                if not (is_short or position.module.is_open or position.resistor_ohm):
+                    module = position.module
+                    self._curve = (
+                        module.reverse_curve() if position.is_reversed else module.dark_curve()
+                    )
         self._solve_tracer()
 
     def _solve_tracer(self) -> None:
@@ -214,7 +255,7 @@ class PhysicalRig:
             self._tracer_point = (0.0, 0.0)
             return
         source_v, limit_a = self._tracer_setting
-        series_ohm = self.wiring.tracer_shunt_ohm + _TRACER_LEADS_OHM
+        series_ohm = self.tracer_shunt_ohm + _TRACER_LEADS_OHM
         contacts = self.contacts
         if self._curve is not None:
             current_a = min(self._curve.current_a(source_v, series_ohm), limit_a)
@@ -224,35 +265,50 @@ class PhysicalRig:
             module_v = current_a * _SHORT_OHM
         else:
             current_a, module_v = 0.0, source_v
+        self._load_v = module_v
         if position.module.has_loose_contact:
             module_v *= self._rng.uniform(0.8, 1)
         is_sensed = contacts.issuperset(position.leads[2:])
-        self._tracer_point = (module_v if is_sensed else 0.0, current_a)
+        self._tracer_point = (position.sense_sign * module_v * is_sensed, current_a)
         if current_a > _WELDING_A:
             self._weld(contacts.intersection(position.leads))
 
     def _weld(self, relays: set[str]) -> None:
         self.welded |= relays & self.about_to_weld
 
+    def _bus_of(self, position: Position) -> float:
+        return self.bus_v[position.wiring.hv_channel]
+
     def _biased(self) -> list[Position]:
-        if not self.hv_is_on:
-            return []
-        contacts = self.contacts
-        return [place for place in self.positions.values() if place.wiring.bias_relay in contacts]
+        contacts = self.contacts if self.live_channels else ()
+        return [
+            place
+            for place in self.positions.values()
+            if place.wiring.bias_relay in contacts and place.wiring.hv_channel in self.live_channels
+        ]
 
     def _discharge(self, elapsed_s: float) -> None:
         """The source's resistor empties what is on the bus; the rest only leaks."""
         contacts = self.contacts
         on_bus = [place for place in self.positions.values() if place.wiring.bias_relay in contacts]
-        if not self.hv_is_on:
-            farad = _BUS_FARAD + _MODULE_FARAD * len(on_bus)
-            self.bus_v *= math.exp(-elapsed_s / (_DISCHARGE_OHM * farad))
-        highest_v = 0.0 if self.hv_is_on else abs(self.bus_v)
+        highest_v = 0.0
+        for channel in self.bus_v.keys() - self.live_channels:
+            loads = [place for place in on_bus if place.wiring.hv_channel == channel]
+            farad = _BUS_FARAD + _MODULE_FARAD * len(loads)
+            siemens = 1 / self.discharge_ohm + sum(1 / (p.resistor_ohm or math.inf) for p in loads)
+            volts = abs(self.bus_v[channel])
+            volts = max(
+                volts * math.exp(-elapsed_s * siemens / farad),
+                volts - self._ramp_v_per_s * elapsed_s,
+            )
+            self.bus_v[channel] = math.copysign(volts, self.bus_v[channel])
+            highest_v = max(highest_v, volts)
         for position in self.positions.values():
             if position in on_bus:
-                position.potential_v = self.bus_v
+                position.potential_v = self._bus_of(position)
             elif position.potential_v:
                 siemens = position.module.leakage_a(1000.0) / 1000 + 1 / _BLEEDER_OHM
+                siemens += 1 / (position.resistor_ohm or math.inf)
                 position.potential_v *= math.exp(-elapsed_s * siemens / _MODULE_FARAD)
                 if abs(position.potential_v) < 1:
                     position.potential_v = 0.0
@@ -263,7 +319,7 @@ class PhysicalRig:
         """Why this position's relays may not move now, or nothing."""
         if self.hv_is_on:
             return "the bias on"
-        charge_v = abs(self.bus_v)
+        charge_v = abs(self._bus_of(position))
         # A short relay has both its contacts at the module's potential, and a dead one stays put.
         if (moved & position.relays) - {position.wiring.short_relay} - self.dead:
             charge_v = max(charge_v, abs(position.potential_v))
@@ -283,7 +339,7 @@ class PhysicalRig:
         on_bus = contacts if self.hv_is_on else self.commanded
         on_tracer = []
         for name, position in self.positions.items():
-            if contacts.intersection(position.leads):
+            if not contacts.isdisjoint(position.leads):
                 on_tracer.append(name)
                 if position.wiring.bias_relay in on_bus:
                     broken.add(f"tracer lead on the bias bus at position {name}")

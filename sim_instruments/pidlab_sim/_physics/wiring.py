@@ -1,6 +1,8 @@
 """How a simulated rig is built."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from pidlab_sim._physics.cells import ModuleDesign
 
@@ -22,19 +24,17 @@ class PositionWiring:
     shunt_ohm: float = 10_000.0
     design: ModuleDesign = field(default_factory=ModuleDesign)
     foil: bool = False
+    hv_channel: int = 0
 
 
 @dataclass(frozen=True)
 class Wiring:
+    """`instruments` holds, for each role, its `model` and the other keys of its rig-file table."""
+
     positions: tuple[PositionWiring, ...]
     door_channel: str | None = None
     door_open_state: int = 1
-    tracer_shunt_ohm: float = 0.1
-    tracer_rated_v: float = 60.0
-    tracer_rated_a: float = 12.5
-    tracer_unit: int = 6
-    hv_current_unit_a: float = 1.0
-    chamber_has_humidity: bool = True
+    instruments: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
 def standard_wiring(positions: int = 8) -> Wiring:

@@ -38,6 +38,7 @@ class DatatakerDt80Simulator(SimulatedInstrument):
     """`job` is the running job's name, and becomes None if a client halts or replaces it."""
 
     model = "datataker-dt80"
+    role = "logger"
     command_end = b"\r"
     reply_end = b"\r\n"
     latency_s = 0.05
@@ -127,7 +128,7 @@ class DatatakerDt80Simulator(SimulatedInstrument):
         self._log_due_s = time_s + _JOB_INTERVAL_S
         places = self.rig.positions.values()
         values = [None if p.sensor_fault == "broken" else p.module.temperature_c for p in places]
-        values += [self.rig.leakage_a(p) * p.wiring.shunt_ohm * 1000 for p in places]
+        values += [self.rig.logged_shunt_v(p) * 1000 for p in places]
         self._store.append((self._clock_zero + timedelta(seconds=round(time_s, 3)), values))
 
     def _report(self, word: str) -> list[str]:
@@ -195,8 +196,7 @@ class DatatakerDt80Simulator(SimulatedInstrument):
         if name in self._thermocouples:
             return self._temperature_c(self._thermocouples[name])
         if name in self._shunts:
-            position = self._shunts[name]
-            millivolts = self.rig.leakage_a(position) * position.wiring.shunt_ohm * 1000
+            millivolts = self.rig.logged_shunt_v(self._shunts[name]) * 1000
             millivolts = self.rng.gauss(millivolts, 0.001 + 0.002 * abs(millivolts))
             if kind == "HV":
                 return millivolts / 1000 if abs(millivolts) <= 10 * _RANGE_MV else None

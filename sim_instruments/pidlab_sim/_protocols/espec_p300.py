@@ -18,6 +18,7 @@ class EspecP300Simulator(SimulatedInstrument):
     """`shortest_pause_s` is the least time that a client has left between commands."""
 
     model = "espec-p300"
+    role = "chamber"
     command_end = b"\r\n"
     reply_end = b"\r\n"
     latency_s = 0.03
@@ -51,7 +52,7 @@ class EspecP300Simulator(SimulatedInstrument):
 
     def _query(self, command: str) -> str:
         air = self.rig.air
-        has_humidity = self.rig.wiring.chamber_has_humidity
+        has_humidity = self.settings.get("has_humidity", True)
         if "HUMI" in command and not has_humidity:
             raise _RefusedError("CONT NOT READY-1")
         temperature = f"{self.rng.gauss(air.temperature_c, 0.03):.1f}"
@@ -100,7 +101,7 @@ class EspecP300Simulator(SimulatedInstrument):
 
     def _set_humidity(self, argument: str) -> None:
         air = self.rig.air
-        if not self.rig.wiring.chamber_has_humidity:
+        if not self.settings.get("has_humidity", True):
             raise _RefusedError("CONT NOT READY-1")
         if argument == "SOFF":
             air.controls_humidity = False

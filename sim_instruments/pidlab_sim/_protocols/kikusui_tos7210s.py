@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from pidlab_sim._physics.rig import SAFE_TO_TOUCH_V
-from pidlab_sim._protocols.base import SimulatedInstrument
+from pidlab_sim._protocols.base import SimulatedSource
 
 _LONG_FORMS = {
     "TESTV": "TES",
@@ -14,6 +14,7 @@ _LONG_FORMS = {
     "WAITTIME": "WTIM",
     "PASSHOLD": "PHOL",
 }
+_UNITS_A = {"A": 1.0, "mA": 1e-3, "uA": 1e-6, "nA": 1e-9}
 _TOP_OHM = 5000e6
 _MAX_CURRENT_A = 1e-3
 _READY, _TESTING, _VOLTAGE_PRESENT, _PASS, _FAIL = 1, 4, 8, 16, 32
@@ -25,7 +26,7 @@ class _RejectedError(Exception):
         self.error_bit = error_bit
 
 
-class KikusuiTos7210sSimulator(SimulatedInstrument):
+class KikusuiTos7210sSimulator(SimulatedSource):
     model = "kikusui-tos7210s"
     command_end = b"\r"
     reply_end = b"\r\n"
@@ -146,7 +147,7 @@ class KikusuiTos7210sSimulator(SimulatedInstrument):
     def _status(self) -> int:
         if self.rig.hv_is_on:
             return _TESTING | _VOLTAGE_PRESENT
-        remaining = _VOLTAGE_PRESENT if abs(self.rig.bus_v) > SAFE_TO_TOUCH_V else 0
+        remaining = _VOLTAGE_PRESENT if abs(self.rig.bus_v[0]) > SAFE_TO_TOUCH_V else 0
         return (self._judgement | remaining) or _READY
 
     def _read_errors(self) -> int:
@@ -161,7 +162,7 @@ class KikusuiTos7210sSimulator(SimulatedInstrument):
     def _monitor(self) -> str:
         volts, ohms, amperes = self._measure()
         amperes *= self.rng.gauss(1, 0.003)
-        unit_a = self.rig.wiring.hv_current_unit_a
+        unit_a = _UNITS_A[self.settings.get("current_unit", "A")]
         current = f"{amperes * 1e6:.3f}E-6" if unit_a == 1 else f"{amperes / unit_a:.6g}"
         elapsed_s = min(self.rig.now_s - self._started_s, 999)
         return f"{volts:.0f},{ohms / 1e6:.4g}E6,{current},{elapsed_s:.1f}"

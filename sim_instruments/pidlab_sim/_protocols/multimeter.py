@@ -14,6 +14,7 @@ _NOISE_OF_READING = 1e-5
 
 class MultimeterSimulator(ScpiInstrument):
     model = "keysight-34461a"
+    role = "meter"
     identity = "Keysight Technologies,34461A,SIMULATED,A.03.01-03.15-03.01-00.52-04-02"
     latency_s = 0.025
 

@@ -1,10 +1,10 @@
 """SCPI headers in long and short form, chained commands, and the error queue."""
 
 import functools
+import math
 import re
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
 
 from pidlab_sim._protocols.base import SimulatedInstrument
 
@@ -21,7 +21,7 @@ class ScpiError(Exception):
 class ScpiInstrument(SimulatedInstrument):
     command_end = b"\n"
     reply_end = b"\n"
-    identity: ClassVar[str]
+    identity: str
 
     def power_on(self) -> None:
         self._errors: list[ScpiError] = []
@@ -66,7 +66,7 @@ class ScpiInstrument(SimulatedInstrument):
     def _handler(self, header: str) -> Handler:
         if header not in self._known_headers:
             for form, handler in self._handlers.items():
-                if _pattern(form).fullmatch(header):
+                if header_pattern(form).fullmatch(header):
                     self._known_headers[header] = handler
                     break
             else:
@@ -86,7 +86,29 @@ class ScpiInstrument(SimulatedInstrument):
         return f'{error.code:+d},"{error.text}"'
 
 
+def number_in(text: str, low: float, high: float) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        raise ScpiError(-104, "Data type error") from None
+    if math.isnan(value) or not low <= value <= high:
+        raise ScpiError(-222, "Data out of range")
+    return value
+
+
+def word_in(text: str, *forms: str) -> str:
+    """The short form of whichever of `forms`, written as in the manual, the text is."""
+    for form in forms:
+        if header_pattern(form).fullmatch(text.strip("\"' ").upper()):
+            return re.sub(r"\[.*\]|[a-z]", "", form)
+    raise ScpiError(-224, "Illegal parameter value")
+
+
+def is_on(text: str) -> bool:
+    return word_in(text, "ON", "OFF", "1", "0") in ("ON", "1")
+
+
 @functools.cache
-def _pattern(form: str) -> re.Pattern[str]:
+def header_pattern(form: str) -> re.Pattern[str]:
     pattern = form.replace("*", r"\*").replace("?", r"\?").replace("[", "(").replace("]", ")?")
     return re.compile(re.sub("[a-z]+", lambda tail: f"({tail[0].upper()})?", pattern))

@@ -16,14 +16,16 @@ _WORDS = {
 
 class TdkGenesysSimulator(SimulatedInstrument):
     model = "tdk-genesys"
+    role = "tracer"
     command_end = b"\r"
     reply_end = b"\r"
     latency_s = 0.015
 
     def power_on(self) -> None:
         self._is_addressed = False
-        self._rated_v = self.rig.wiring.tracer_rated_v
-        self._rated_a = self.rig.wiring.tracer_rated_a
+        self._rated_v = self.settings.get("rated_voltage_v", 60.0)
+        self._rated_a = self.settings.get("rated_current_a", 12.5)
+        self.rig.tracer_shunt_ohm = self.settings.get("shunt_ohm", 0.1)
         self._reset()
 
     def answer(self, command: str) -> str | None:
@@ -32,7 +34,7 @@ class TdkGenesysSimulator(SimulatedInstrument):
         name, _, argument = text.upper().partition(" ")
         if name == "ADR" and is_intact:
             self._is_addressed = argument.strip().lstrip("0") == (
-                str(self.rig.wiring.tracer_unit).lstrip("0")
+                str(self.settings.get("unit", 6)).lstrip("0")
             )
         if not self._is_addressed:
             return None

@@ -18,13 +18,19 @@ _TABLES = {
     "runs": "started_s:float pidlab_version:text rig_toml:text rig_path:text",
     "identities": "time_s:float role:text model:text identity:text",
     "modules": "name:text position:text is_control:bool has_foil:bool isc_a:float cells:int? "
-    "cell_area_cm2:float?",
+    "cell_area_cm2:float? frame_length_cm:float?",
+    "el_images": "entered_s:float module_id:modules bias_s:float file_name:text content:blob "
+    "cell_rows:int cell_columns:int corners:text",
     "flash_tests": "entered_s:float module_id:modules stands_for_s:float bias_s:float pmax_w:float",
     "removals": "time_s:float module_id:modules stage:int? reason:text reinstated_s:float?",
     "events": "time_s:float level:text kind:text message:text",
     "bias_periods": "step:int stage:int voltage_v:float temperature_c:float rh_pct:float? "
-    "requested_s:float on_s:float? confirmed_s:float? off_s:float? is_discharged:bool",
-    "biased_modules": "period_id:bias_periods module_id:modules known_until_s:float?",
+    "requested_s:float on_s:float? confirmed_s:float? off_s:float? is_discharged:bool "
+    "is_staircase:bool",
+    "biased_modules": "period_id:bias_periods module_id:modules voltage_v:float "
+    "known_until_s:float?",
+    "leakage_points": "time_s:float module_id:modules period_id:bias_periods surface:text "
+    "voltage_v:float leakage_a:float? temperature_c:float? rh_pct:float? is_steady:bool",
     "readings": "time_s:float module_id:modules? period_id:bias_periods? quantity:text "
     "value:float? flag:text? is_recalled:bool",
     "gaps": "from_s:float until_s:float filled_until_s:float recalled_count:int",
