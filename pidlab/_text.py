@@ -1,6 +1,7 @@
 """Reads text files as people save them."""
 
 import codecs
+import contextlib
 import re
 from pathlib import Path
 
@@ -16,8 +17,7 @@ _MARKS = (
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|\xc3[\x80-\xbf]")
 
 
-def read_text(path: Path, *, max_mb: int) -> str:
-    """UTF-8, UTF-16, UTF-32 or else Windows-1252, with any line ends turned into LF."""
+def read_bytes(path: Path, *, max_mb: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_mb * 2**20 + 1)
@@ -26,6 +26,12 @@ def read_text(path: Path, *, max_mb: int) -> str:
         raise InputError(f"{path}: cannot be read ({reason}). Check the path.") from None
     if len(data) > max_mb * 2**20:
         raise InputError(f"{path}: larger than the limit of {max_mb} MB. Is it the right file?")
+    return data
+
+
+def read_text(path: Path, *, max_mb: int) -> str:
+    """UTF-8, UTF-16, UTF-32 or else Windows-1252, with any line ends turned into LF."""
+    data = read_bytes(path, max_mb=max_mb)
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
@@ -40,6 +46,13 @@ def read_text(path: Path, *, max_mb: int) -> str:
     if "\0" in text:
         raise InputError(f"{path}: not a text file. Save it as text, in UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def refuse_overwriting(path: Path, mark: str) -> None:
+    """A file that begins with `mark` is an earlier one of the same kind, and may be replaced."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if file.read(len(mark)) not in (b"", mark.encode()):
+            raise InputError(f"{path} exists, and is another kind of file. Choose another name.")
 
 
 def _decode(data: bytes) -> str:

@@ -1,7 +1,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from scipy import special
 from pidlab._errors import InputError
 
 Array = NDArray[np.float64]
+_Values = TypeVar("_Values", float, Array)
 BOLTZMANN_EV_PER_K = 8.617333262e-5
 NO_DEGRADATION = "No module loses power beyond its noise: there is no degradation to fit."
 
@@ -100,7 +101,7 @@ def distinct_conditions(conditions: Iterable[Condition]) -> list[Condition]:
     return sorted(found, key=lambda c: (round(c.temperature_c / 4), c.rh_pct, abs(c.voltage_v)))
 
 
-def inverse_kt_per_ev(temperature_c: float) -> float:
+def inverse_kt_per_ev(temperature_c: _Values) -> _Values:
     return 1 / (BOLTZMANN_EV_PER_K * (temperature_c + 273.15))
 
 

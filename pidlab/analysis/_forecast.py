@@ -15,8 +15,8 @@ _LEAST_NOISE = 0.0004
 _EXPONENT_SPREAD = 0.1
 # ln(25 °C loss / hot loss) for each kelvin above 25 °C. It turns on how the shunts depend on
 # temperature, and the spread covers the module models in benchmarks/.
-_HOT_GAP_PER_K = 0.002
-_HOT_GAP_SPREAD_PER_K = 0.012
+HOT_GAP_PER_K = 0.002
+HOT_GAP_SPREAD_PER_K = 0.012
 _CALIBRATED_SPREAD = 0.06
 
 
@@ -62,7 +62,7 @@ def forecast_limit(
     log_gap, gap_spread = 0.0, _CALIBRATED_SPREAD
     if uncalibrated_c is not None:
         above_k = abs(uncalibrated_c - 25)
-        log_gap, gap_spread = _HOT_GAP_PER_K * above_k, _HOT_GAP_SPREAD_PER_K * above_k
+        log_gap, gap_spread = HOT_GAP_PER_K * above_k, HOT_GAP_SPREAD_PER_K * above_k
 
     if loss[-1] >= limit and loss_now > 3 * error:
         return Forecast(

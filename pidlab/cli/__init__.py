@@ -10,15 +10,19 @@ from pidlab.cli import (
     _check,
     _control,
     _demo,
+    _field,
     _files,
     _fit_curves,
     _fit_models,
+    _inspection,
+    _leakage,
     _models,
     _peck,
     _power,
     _prepare,
     _recordings,
     _sim,
+    _views,
 )
 
 __all__ = ["main"]
@@ -47,6 +51,11 @@ for _command in (
     _power.flash,
     _power.forecast,
     _peck.evaluate,
+    _field.predict,
+    _inspection.el,
+    _inspection.light,
+    _views.report,
+    _views.serve,
     _files.iv,
     _files.logger,
     _files.import_,
@@ -63,6 +72,8 @@ for _model in (
     _fit_models.saturating,
     _fit_curves.diode,
     _fit_curves.shunt,
+    _leakage.leakage,
+    _inspection.gamma,
 ):
     _fit.command()(_model)
 _app.add_typer(_fit, name="fit")

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pidlab import InputError, __version__
-from pidlab.cli._output import JsonFlag, ScenarioOption, ask_operator, refuse_overwriting, warn
+from pidlab._text import refuse_overwriting
+from pidlab.cli._output import JsonFlag, ScenarioOption, ask_operator, warn
 from pidlab.cli._results import Result
 
 if TYPE_CHECKING:

@@ -26,7 +26,7 @@ def demo(
     from pidlab.analysis import fit_peck
     from pidlab.cli._sources import read_curves
     from pidlab.config import load_scenario
-    from pidlab.report import peck_figure, save_figure
+    from pidlab.report import ReportOptions, peck_figure, save_figure, write_report
 
     script = load_scenario(scenario)
     folder = out or _unused_folder()
@@ -48,14 +48,24 @@ def demo(
     fit = fit_peck(read_curves(databases, "corrected"))
     figure = folder / "peck.png"
     save_figure(peck_figure(fit, is_simulated=True), figure)
+    title = "The study of Hacke et al. 2015, on simulated modules"
+    report = write_report(databases, folder / "report.html", ReportOptions(title)).path.resolve()
     result = peck_result(fit, is_simulated=True)
     if as_json:
         paths = [database.resolve() for database in databases]
-        print_json({"peck": result.as_json(), "databases": paths, "figure": figure.resolve()})
+        print_json(
+            {
+                "peck": result.as_json(),
+                "databases": paths,
+                "figure": figure.resolve(),
+                "report": report,
+            }
+        )
         return
     result.show(as_json=False)
     print("\nThe paper found A = 2e-08, E = 1.76 and B = 14.24.")
-    print(f"The figure is {figure}. Look closer with: pidlab power {databases[-1]}")
+    print(f"\nOpen the report in a browser:  {report.as_uri()}")
+    print(f'See it in the live view:       pidlab serve "{folder / "*.db"}"')
 
 
 def _unused_folder() -> Path:

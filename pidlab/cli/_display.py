@@ -16,7 +16,8 @@ from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from pidlab import PidlabError
-from pidlab.cli._output import console, describe_forecast, shown, table
+from pidlab._numbers import shown
+from pidlab.cli._output import console, describe_forecast, table
 from pidlab.store import CampaignStatus, Event, ModuleStatus
 from pidlab.store._status import StatusReader
 
@@ -95,15 +96,10 @@ class LiveDisplay:
 
     def on_event(self, event: Event) -> None:
         self._has_begun = True
-        if (
-            event.kind in ("operator", "unsafe")
-            and self._keyboard.ident is None
-            and sys.stdin
-            and sys.stdin.isatty()
-        ):
-            self._keyboard.start()
         if event.kind in ("operator", "unsafe"):
             self._asked_s = time.monotonic()
+            if self._keyboard.ident is None and sys.stdin and sys.stdin.isatty():
+                self._keyboard.start()
         if event.kind != "bias":
             self._events.put(event)
 

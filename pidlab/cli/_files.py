@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pidlab import InputError
-from pidlab.cli._output import DatabaseOption, JsonFlag, print_json, shown
+from pidlab._numbers import shown
+from pidlab.cli._output import DatabaseOption, JsonFlag, print_json
 from pidlab.cli._results import (
     CONDITION_HELP,
     AreaOption,

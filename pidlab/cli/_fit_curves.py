@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pidlab import InputError
-from pidlab.cli._output import JsonFlag, PlotOption, shown, with_interval
+from pidlab._numbers import shown, with_interval
+from pidlab.cli._output import JsonFlag, PlotOption
 from pidlab.cli._results import (
     AreaOption,
     ColumnsOption,

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pidlab import InputError
-from pidlab.cli._output import JsonFlag, PlotOption, shown, with_interval
+from pidlab._numbers import shown, with_interval
+from pidlab.cli._output import JsonFlag, PlotOption
 from pidlab.cli._results import (
     CONDITION_HELP,
     MethodOption,
@@ -50,6 +51,7 @@ def life(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit the time to failure, with Arrhenius and Peck terms and censoring."""
+    from pidlab._tables import life_constants
     from pidlab.analysis import Estimate, fit_life, median_life_h
     from pidlab.analysis._common import distinct_conditions
     from pidlab.cli._sources import any_simulated, blaming, expand, read_lifetimes
@@ -79,14 +81,7 @@ def life(
     }
     title = f"{fit.distribution.capitalize()} life, from {failures} failures in {units} units"
     result = Result(title, any_simulated(sources), data, [*notes, *fit.notes])
-    result.add_constants(
-        {
-            "Ea (eV)": fit.ea_ev,
-            "Exponent of 1/RH": fit.humidity_exponent,
-            "Exponent of 1/|V|": fit.voltage_exponent,
-            "sigma": fit.sigma,
-        }
-    )
+    result.add_constants(life_constants(fit))
     conditions = list(map(parse_condition, at or ())) or distinct_conditions(
         fit.log_life.design.tested
     )
@@ -132,6 +127,7 @@ def charge(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit the leaked charge |Q| = A exp(-Ea/kT) exp(B RH) t, and the loss against Q²."""
+    from pidlab._tables import charge_constants
     from pidlab.analysis import fit_charge
     from pidlab.cli._sources import any_simulated, blaming, expand, read_charges
 
@@ -163,16 +159,7 @@ def charge(
         "modules": modules,
     }
     result = Result("|Q| = A exp(-Ea/kT) exp(B RH) t", any_simulated(sources), data, fit.notes)
-    result.add_constants(
-        {
-            "A (C/h)": fit.a_c_per_h,
-            "Ea (eV)": fit.ea_ev,
-            "B (1/%)": fit.b_per_pct,
-            "Exponent of |V|/1000 V": fit.voltage_exponent,
-            "Charge at 1 % loss (C)": fit.charge_at_1_pct_c,
-            "The same under foil (C)": fit.condensed_charge_at_1_pct_c,
-        }
-    )
+    result.add_constants(charge_constants(fit))
     result.add_table(
         [
             "Module",

@@ -1,9 +1,6 @@
 """Options and printing that the commands share. Users' text is never read as markup."""
 
-import contextlib
-import dataclasses
 import json
-import math
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -11,13 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pidlab import InputError
+from pidlab._json import plain
+from pidlab._numbers import rounded, with_interval
 
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
 
-    from pidlab.analysis import Estimate, Forecast
+    from pidlab.analysis import Forecast
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 DatabaseOption = Annotated[Path, typer.Option("--db", help="The campaign's database.")]
@@ -31,23 +29,6 @@ SeedOption = Annotated[int | None, typer.Option(min=0, help="Seed of the simulat
 
 def print_json(result: object) -> None:
     print(json.dumps(plain(result), indent=2, allow_nan=False))
-
-
-def plain(value: Any) -> Any:
-    """Results as what JSON can hold."""
-    if dataclasses.is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    elif hasattr(value, "_asdict"):
-        value = value._asdict()
-    elif hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return str(value) if isinstance(value, Path) else value
 
 
 def console(*, stderr: bool = False) -> "Console":
@@ -73,40 +54,14 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> "Table":
     return result
 
 
-def shown(value: float | None, form: str) -> str:
-    return "-" if value is None else format(value, form)
-
-
-def with_interval(estimate: "Estimate | None", digits: int = 3) -> str:
-    if estimate is None:
-        return "-"
-    value, low, high = (_rounded(bound, digits) for bound in estimate)
-    return value if math.isnan(estimate.low) else f"{value} ({low} to {high})"
-
-
-def _rounded(value: float, digits: int) -> str:
-    return (
-        f"{value:.0f}"
-        if 10**digits - 0.5 <= abs(value) < 1e7
-        else f"{value:#.{digits}g}".rstrip(".")
-    )
-
-
 def describe_forecast(forecast: "Forecast | None") -> str:
     if forecast is None:
         return ""
     if forecast.state == "falling":
         return with_interval(forecast.hours)
     if forecast.state == "reached":
-        return f"reached, by {_rounded(forecast.hours.high, 3)}"
-    return f"over {_rounded(forecast.hours.low, 3)}: {forecast.state}"
-
-
-def refuse_overwriting(path: Path, mark: str) -> None:
-    """A file that begins with `mark` is an earlier one of the same kind, and may be replaced."""
-    with contextlib.suppress(OSError), path.open("rb") as file:
-        if file.read(len(mark)) not in (b"", mark.encode()):
-            raise InputError(f"{path} exists, and is another kind of file. Choose another name.")
+        return f"reached, by {rounded(forecast.hours.high, 3)}"
+    return f"over {rounded(forecast.hours.low, 3)}: {forecast.state}"
 
 
 def ask_operator(task: str) -> bool:

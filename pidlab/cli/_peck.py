@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pidlab.cli._output import JsonFlag, PlotOption, shown, with_interval
+from pidlab._numbers import shown, with_interval
+from pidlab.cli._output import JsonFlag, PlotOption
 from pidlab.cli._results import (
     CONDITION_HELP,
     MethodOption,
@@ -67,6 +68,8 @@ def peck(
 
 
 def peck_result(fit: "PeckFit", *, is_simulated: bool) -> Result:
+    from pidlab._tables import peck_constants
+
     model = fit.power_law
     modules = [
         {
@@ -100,16 +103,7 @@ def peck_result(fit: "PeckFit", *, is_simulated: bool) -> Result:
         )
     title = f"P/P0 = 1 - A exp(-E/kT) RH^B t², from {len(fit.rates)} modules"
     result = Result(title, is_simulated, data, notes)
-    result.add_constants(
-        {
-            "A (1/h²)": model.a_per_h2,
-            "E (eV)": model.e_ev,
-            "B": model.b,
-            "Exponent of |V|/1000 V": model.voltage_exponent,
-            "Ea of the time to failure, E/2 (eV)": model.e_ev and model.e_ev.times(0.5),
-            "Exponent of time, if left free": fit.time_exponent,
-        }
-    )
+    result.add_constants(peck_constants(fit))
     return result
 
 

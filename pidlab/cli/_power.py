@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pidlab import InputError
-from pidlab.cli._output import DatabaseOption, JsonFlag, PlotOption, describe_forecast, plain, shown
+from pidlab._json import plain
+from pidlab._numbers import shown
+from pidlab.cli._output import DatabaseOption, JsonFlag, PlotOption, describe_forecast
 from pidlab.cli._results import (
     AreaOption,
     ColumnsOption,

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from pidlab import InputError
-from pidlab.cli._output import JsonFlag, RigOption, console, plain, print_json, table
+from pidlab._json import plain
+from pidlab.cli._output import JsonFlag, RigOption, console, print_json, table
 
 
 def init(

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from pidlab import InputError
-from pidlab.cli._output import JsonFlag, plain, print_json
+from pidlab._json import plain
+from pidlab.cli._output import JsonFlag, print_json
 
 RecordingArgument = Annotated[Path, typer.Argument(metavar="FILE")]
 

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pidlab import InputError
-from pidlab.cli._output import console, print_json, table, with_interval
+from pidlab._numbers import with_interval
+from pidlab.cli._output import console, print_json, table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

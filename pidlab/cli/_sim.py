@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pidlab import InputError
-from pidlab.cli._output import ScenarioOption, SeedOption, refuse_overwriting, warn
+from pidlab._text import refuse_overwriting
+from pidlab.cli._output import ScenarioOption, SeedOption, warn
 
 if TYPE_CHECKING:
     from pidlab.config import Rig

@@ -31,6 +31,8 @@ _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 # A unit that may follow the number in a cell, by how the column's name ends.
 _UNITS = {"_c": r"°? ?C", "_pct": r"% ?(RH)?", "_v": "V", "hours": "h", "_a": "A", "_w": "W"}
 
+_SPELT = str.maketrans({"%": "pct", "µ": "u", "μ": "u", "²": "2"})
+
 Columns = Mapping[str, Sequence[str]]
 """Each column's name, and the other headings that mean the same."""
 
@@ -174,7 +176,7 @@ def says_simulated(about: Path) -> bool:
 
 
 def _key(heading: str) -> str:
-    return re.sub("[^a-z0-9]", "", heading.lower().replace("%", "pct"))
+    return re.sub("[^a-z0-9]", "", heading.lower().translate(_SPELT))
 
 
 def _find_table(

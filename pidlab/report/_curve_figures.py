@@ -14,6 +14,7 @@ from pidlab.report._style import (
     dots,
     literal,
     new_figure,
+    numbered,
     plain_log_ticks,
 )
 
@@ -21,7 +22,10 @@ _TRACKED = {"i02_a": "I02 (A)", "n2": "n2", "rsh_ohm": "Rsh (Ω)", "rs_ohm": "Rs
 
 
 def diode_figure(
-    tracks: Mapping[str, Sequence[tuple[DarkSweep, DiodeFit]]], *, is_simulated: bool = False
+    tracks: Mapping[str, Sequence[tuple[DarkSweep, DiodeFit]]],
+    *,
+    is_simulated: bool = False,
+    colour_order: Sequence[str] = (),
 ) -> Figure:
     """Each module's first and last curve with their fits, and its parameters in between."""
     is_series = any(sweep.hours for pairs in tracks.values() for sweep, _ in pairs)
@@ -31,7 +35,7 @@ def diode_figure(
     )
     celsius = sorted(sweep.temperature_c for pairs in tracks.values() for sweep, _ in pairs)
     usual_c = celsius[len(celsius) // 2]
-    for index, (module, pairs) in enumerate(tracks.items()):
+    for index, (module, pairs) in zip(numbered(tracks, colour_order), tracks.items(), strict=True):
         # The parameters depend on the temperature, so only one temperature is shown.
         alike = [pair for pair in pairs if abs(pair[0].temperature_c - usual_c) <= 5] or pairs
         for (sweep, fit), line in ((alike[0], "--"), (alike[-1], "-"))[len(alike) == 1 :]:

@@ -15,6 +15,7 @@ from pidlab.analysis._common import distinct_conditions, inverse_kt_per_ev
 from pidlab.analysis._life_likelihood import standard_quantile
 from pidlab.report._style import (
     BIAS_TIME,
+    BIAS_TIME_SQUARED,
     POWER,
     add_legend,
     colour,
@@ -32,7 +33,9 @@ def peck_figure(fit: PeckFit, *, is_simulated: bool = False) -> Figure:
     """Grey crosses are the points after each curve's falling part."""
     model = fit.power_law
     title = titled("Peck fit", {"E (eV)": model.e_ev, "B": model.b})
-    figure, (against_t, against_t2, arrhenius) = new_figure(title, 3, is_simulated=is_simulated)
+    figure, (against_t, against_t2, arrhenius, misses) = new_figure(
+        title, 4, is_simulated=is_simulated
+    )
     for index, condition, rates in _by_condition([(r.curve.condition, r) for r in fit.rates]):
         for rate in rates:
             curve = rate.curve
@@ -50,6 +53,10 @@ def peck_figure(fit: PeckFit, *, is_simulated: bool = False) -> Figure:
         against_t.plot([], [], color=colour(index), label=str(condition))
         with contextlib.suppress(InputError):  # a condition that the fit does not reach has no line
             rate_per_h2 = model.rate_per_h2(condition).estimate.value
+            ratios = [
+                r.rate_per_h2 / model.rate_per_h2(r.curve.condition).estimate.value for r in rates
+            ]
+            _draw_residuals(misses, index, ratios)
             worst = max(1 - rate.curve.p_rel.min() for rate in rates)
             end_h = min(
                 max(rate.fitted_until_h for rate in rates),
@@ -70,8 +77,8 @@ def peck_figure(fit: PeckFit, *, is_simulated: bool = False) -> Figure:
     against_t.set(
         xlabel=BIAS_TIME, ylabel=POWER, title="Grey: levelling off, not fitted" * has_plateau
     )
-    against_t2.set(xlabel="Time under bias, squared (1000 h²)", ylabel=POWER)
-    arrhenius.set(xlabel="1/kT (1/eV)", ylabel="Each module's rate of loss (1/h²)")
+    against_t2.set(xlabel=BIAS_TIME_SQUARED, ylabel=POWER)
+    arrhenius.set(xlabel="1/kT (1/eV)", ylabel="Rate of loss (1/h²)", title="Arrhenius plot")
     add_legend(figure)
     return figure
 
@@ -167,11 +174,18 @@ def _plotting_positions(lives: Sequence[Lifetime]) -> tuple[list[float], list[fl
 
 def charge_figure(fit: ChargeFit, *, is_simulated: bool = False) -> Figure:
     title = titled("Leaked charge", {"Ea (eV)": fit.ea_ev, "B (1/%)": fit.b_per_pct})
-    figure, (against_t, against_q2) = new_figure(title, 2, is_simulated=is_simulated)
+    figure, (against_t, against_q2, arrhenius, misses) = new_figure(
+        title, 4, is_simulated=is_simulated
+    )
     for index, condition, modules in _by_condition([(m.curve.condition, m) for m in fit.modules]):
         label = str(condition) + ", not fitted" * (not any(module.is_fitted for module in modules))
+        _draw_residuals(misses, index, [m.over_model for m in modules if m.over_model])
         for module in modules:
             curve = module.curve
+            inverse_kt = inverse_kt_per_ev(curve.condition.temperature_c)
+            arrhenius.semilogy(
+                inverse_kt, curve.rate_c_per_h / 3600e-6, **dots(index, markersize=6, alpha=0.6)
+            )
             against_t.plot(
                 curve.hours,
                 curve.charge_c,
@@ -190,9 +204,23 @@ def charge_figure(fit: ChargeFit, *, is_simulated: bool = False) -> Figure:
                 charge_c = np.interp(curve.power.hours, curve.hours, curve.charge_c)
                 against_q2.plot(charge_c**2, curve.power.p_rel, **dots(index, markersize=2))
     against_t.set(xlabel=BIAS_TIME, ylabel="Charge (C)", title="Dashed: the model")
+    arrhenius.set(xlabel="1/kT (1/eV)", ylabel="Mean leakage (µA)", title="Arrhenius plot")
+    plain_log_ticks(arrhenius.yaxis)
     against_q2.set(xlabel="Charge, squared (C²)", ylabel=POWER)
     add_legend(figure)
     return figure
+
+
+def _draw_residuals(axes: Axes, index: int, ratios: Sequence[float]) -> None:
+    """The modules of one condition, side by side."""
+    places = index + 0.08 * (np.arange(len(ratios)) - (len(ratios) - 1) / 2) * min(
+        1, 8 / max(1, len(ratios))
+    )
+    axes.plot(places, ratios, **dots(index, markersize=6, alpha=0.6))
+    axes.axhline(1, color="0.3", linewidth=1)
+    axes.set(
+        xticks=[], xlabel="Modules, by condition", ylabel="Rate over the model's", title="Residuals"
+    )
 
 
 def _by_condition(items: Sequence[tuple[Condition, T]]) -> Iterator[tuple[int, Condition, list[T]]]:

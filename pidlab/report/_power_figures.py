@@ -6,17 +6,37 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from pidlab.analysis import DarkSweep, ModuleForecast, PowerEstimate, RecoveryFit, SaturationFit
-from pidlab.report._style import BIAS_TIME, POWER, add_legend, colour, dots, literal, new_figure
+from pidlab.analysis import (
+    DarkSweep,
+    ModuleForecast,
+    ModuleRate,
+    PowerEstimate,
+    RecoveryFit,
+    SaturationFit,
+)
+from pidlab.report._style import (
+    BIAS_TIME,
+    BIAS_TIME_SQUARED,
+    POWER,
+    add_legend,
+    colour,
+    dots,
+    literal,
+    new_figure,
+    numbered,
+)
 
 
 def power_figure(
     histories: Mapping[str, Sequence[tuple[DarkSweep, PowerEstimate]]],
     *,
     is_simulated: bool = False,
+    colour_order: Sequence[str] = (),
 ) -> Figure:
     figure, (full, dim) = new_figure("Power from dark I-V curves", 2, is_simulated=is_simulated)
-    for index, (module, pairs) in enumerate(histories.items()):
+    for index, (module, pairs) in zip(
+        numbered(histories, colour_order), histories.items(), strict=True
+    ):
         rows = [(s.hours, p.p_rel, p.p_rel_low_light, p.is_provisional) for s, p in pairs]
         hours, p_rel, low_light, provisional = np.array(rows, dtype=float).T
         for axes, values in ((full, p_rel), (dim, low_light)):
@@ -42,10 +62,36 @@ def power_figure(
                 markersize=13,
                 markeredgecolor="black",
             )
-    full.set(
-        xlabel=BIAS_TIME, ylabel=POWER, title="1000 W/m² (hollow: provisional; star: flash test)"
-    )
+    full.set(xlabel=BIAS_TIME, ylabel=POWER, title="1000 W/m² (hollow: provisional; ★ flash)")
     dim.set(xlabel=BIAS_TIME, ylabel=POWER, title="200 W/m²")
+    add_legend(figure)
+    return figure
+
+
+def rate_figure(
+    rates: Sequence[ModuleRate],
+    limit: float,
+    *,
+    is_simulated: bool = False,
+    colour_order: Sequence[str] = (),
+) -> Figure:
+    """Each module's own t² law, over the part of its curve that was fitted."""
+    figure, (against_t2, misses) = new_figure(
+        "Power against time squared", 2, is_simulated=is_simulated
+    )
+    for index, rate in zip(
+        numbered((r.curve.module for r in rates), colour_order), rates, strict=True
+    ):
+        hours, p_rel = rate.curve.hours, rate.curve.p_rel
+        is_fitted = hours <= rate.fitted_until_h * (1 + 1e-9)
+        line = 1 - rate.rate_per_h2 * hours[is_fitted] ** 2
+        against_t2.plot(hours**2 / 1000, p_rel, **dots(index), label=literal(rate.curve.module))
+        against_t2.plot(hours[is_fitted] ** 2 / 1000, line, color=colour(index), linewidth=1)
+        misses.plot(hours[is_fitted], 100 * (p_rel[is_fitted] - line), **dots(index, markersize=2))
+    against_t2.axhline(1 - limit, color="0.3", linestyle="--", linewidth=1, label="Limit")
+    against_t2.set(xlabel=BIAS_TIME_SQUARED, ylabel=POWER, title="Lines: P/P0 = 1 − rate·t²")
+    misses.axhline(0, color="0.3", linewidth=1)
+    misses.set(xlabel=BIAS_TIME, ylabel="Measured less line (% of P0)", title="Residuals")
     add_legend(figure)
     return figure
 

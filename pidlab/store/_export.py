@@ -10,7 +10,7 @@ from sqlalchemy import select
 from pidlab import __version__
 from pidlab.analysis import estimate_power
 from pidlab.store import _schema as schema
-from pidlab.store._reader import CampaignDatabase, bias_times
+from pidlab.store._reader import CampaignDatabase, bias_times, leakage_points
 from pidlab.store._results import flash_rows, usable_sweeps, with_flashes
 from pidlab.store._stresses import charge_curves, degradation_curves
 
@@ -27,6 +27,7 @@ _COLUMNS = {
     "power": f"{_SWEEP} p_rel p_rel_low_light pmax_w method is_provisional",
     "points": f"{_SWEEP} isc_a flash_pmax_w control foil voltage_v current_a",
     "flagged_points": f"{_SWEEP} flag voltage_v current_a",
+    "leakage": "module surface temperature_c voltage_v leakage_a rh_pct is_steady",
     "readings": "time_utc module quantity value flag is_under_bias is_recalled",
     "bias_periods": "stage bias_v on_utc confirmed_utc off_utc",
     "events": "time_utc level kind message",
@@ -122,7 +123,7 @@ def _stress_rows(database: CampaignDatabase) -> dict[str, list[Any]]:
                     p_rel_at.get(hours, math.nan),
                 )
             )
-    return {"degradation": degradation, "charge": charge}
+    return {"degradation": degradation, "charge": charge, "leakage": leakage_points(database)}
 
 
 def _log_rows(database: CampaignDatabase) -> dict[str, list[Any]]:

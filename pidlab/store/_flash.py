@@ -4,8 +4,6 @@ import contextlib
 import time
 from pathlib import Path
 
-from sqlalchemy import select
-
 from pidlab._errors import InputError
 from pidlab.analysis import superposed_pmax_w
 from pidlab.store import _schema as schema
@@ -25,12 +23,8 @@ def add_flash_test(
     Entering another for the same sweep corrects it.
     """
     with CampaignDatabase(path) as database:
-        found = database.query(select(schema.modules).where(schema.modules.c.name == module))
-        if not found:
-            raise InputError(
-                f"{path} has no module {module}. Use: {', '.join(database.module_names)}."
-            )
-        sweeps = usable_sweeps(database, found[0])
+        found = database.module_named(module)
+        sweeps = usable_sweeps(database, found)
         created_s = database.created_s
     if not 0 < pmax_w < 1e4:
         raise InputError(f"{pmax_w:g} W is not a module's power.")
@@ -48,7 +42,7 @@ def add_flash_test(
         sweep = min(reversed(near), key=lambda s: 0 if hours is None else abs(s.bias_hours - hours))
         stands_for_s, bias_hours = sweep.time_s, sweep.bias_hours
     if sweeps:
-        dark_w = superposed_pmax_w(sweeps[0].voltage_v, sweeps[0].current_a, found[0].isc_a)
+        dark_w = superposed_pmax_w(sweeps[0].voltage_v, sweeps[0].current_a, found.isc_a)
         if not 0.05 * dark_w < pmax_w < 2 * dark_w:
             raise InputError(
                 f"{module} began near {dark_w:.3g} W, so {pmax_w:g} cannot be its power in watts."
@@ -57,7 +51,7 @@ def add_flash_test(
         journal.add(
             schema.flash_tests,
             entered_s=time.time(),
-            module_id=found[0].id,
+            module_id=found.id,
             stands_for_s=stands_for_s,
             bias_s=3600 * bias_hours,
             pmax_w=pmax_w,

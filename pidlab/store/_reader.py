@@ -1,5 +1,7 @@
 """Reads a campaign's database, running or not, without disturbing it."""
 
+import math
+import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +12,9 @@ from numpy.typing import NDArray
 from sqlalchemy import ColumnElement, Executable, Table, func, select
 from sqlalchemy.exc import DBAPIError
 
-from pidlab.analysis import DarkSweep
+from pidlab._errors import InputError
+from pidlab.analysis import DarkSweep, LeakagePoint
+from pidlab.config import Campaign
 from pidlab.store import _schema as schema
 from pidlab.store._files import connect, unreadable
 from pidlab_drivers import Exchange
@@ -93,6 +97,20 @@ class CampaignDatabase:
         except DBAPIError as error:
             raise unreadable(self.path, error) from None
 
+    def array(self, sql: str, row: np.dtype[Any], values: Sequence[object] = ()) -> NDArray[Any]:
+        """The rows of a query straight into a structured array. NULL becomes NaN."""
+        connection = self._connection.connection.driver_connection
+        assert isinstance(connection, sqlite3.Connection)
+        try:
+            return np.fromiter(connection.execute(sql, values), row)
+        except sqlite3.Error as error:
+            raise unreadable(self.path, DBAPIError(sql, None, error)) from None
+
+    def module_named(self, name: str) -> Any:
+        for module in self.query(select(schema.modules).where(schema.modules.c.name == name)):
+            return module
+        raise InputError(f"{self.path} has no module {name}. Use: {', '.join(self.module_names)}.")
+
     def events(self, last: int | None = None) -> list[Event]:
         table = schema.events
         rows = self.query(select(table).order_by(table.c.id.desc()).limit(last))
@@ -132,6 +150,36 @@ class CampaignDatabase:
         while page := self.query(page_of.where(table.c.id > last_id)):
             yield from page
             last_id = page[-1].id
+
+
+def stored_campaign(database: CampaignDatabase) -> Campaign | None:
+    """None for an imported one."""
+    (header,) = database.query(select(schema.campaign))
+    return (
+        Campaign.from_text(header.campaign_toml, header.campaign_path)
+        if header.campaign_toml
+        else None
+    )
+
+
+def leakage_points(database: CampaignDatabase) -> list[LeakagePoint]:
+    """The steps of every leakage staircase."""
+    table = schema.leakage_points
+    rows = database.query(
+        select(table, schema.modules.c.name).join_from(table, schema.modules).order_by(table.c.id)
+    )
+    return [
+        LeakagePoint(
+            row.name,
+            row.surface,
+            math.nan if row.temperature_c is None else row.temperature_c,
+            math.nan if row.voltage_v is None else row.voltage_v,
+            math.nan if row.leakage_a is None else row.leakage_a,
+            math.nan if row.rh_pct is None else row.rh_pct,
+            row.is_steady,
+        )
+        for row in rows
+    ]
 
 
 def last_exchange_id(database: CampaignDatabase, *conditions: ColumnElement[bool]) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sqlalchemy import Row, select
+from sqlalchemy import Row, func, select
 
 from pidlab._errors import InputError
 from pidlab.analysis import DarkSweep, PowerEstimate, estimate_power
@@ -66,6 +66,14 @@ def recent_powers(database: CampaignDatabase, module: Row[Any], count: int) -> l
         )[-count:]
     except InputError:
         return []
+
+
+def results_version(database: CampaignDatabase, module: Row[Any]) -> object:
+    """It changes whenever the module's results may have."""
+    return [
+        database.query(select(func.max(table.c.id)).where(table.c.module_id == module.id))
+        for table in (schema.sweeps, schema.flash_tests)
+    ]
 
 
 def flash_rows(database: CampaignDatabase, module: Row[Any]) -> list[Any]:

@@ -95,7 +95,7 @@ flash_tests = _table(
     _required("pmax_w", Float),
 )
 
-# Entered by a person: the file as it was, and the corners of its cell grid as JSON.
+# Entered by a person: the file as it was, and its cell grid as JSON.
 el_images = _table(
     "el_images",
     _required("entered_s", Float),
@@ -103,9 +103,7 @@ el_images = _table(
     _required("bias_s", Float),
     _required("file_name", Text),
     _required("content", LargeBinary),
-    _required("cell_rows", Integer),
-    _required("cell_columns", Integer),
-    _required("corners", Text),
+    _required("grid", Text),
 )
 
 # A module off the bus: until the end of `stage`, or with no stage until it is reinstated.

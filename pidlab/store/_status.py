@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from sqlalchemy import Row, func, select
+from sqlalchemy import Row, select
 
 from pidlab.analysis._forecast import RECENT_SWEEPS, Forecast, forecast_of
 from pidlab.store import _schema as schema
 from pidlab.store._files import has_controller
 from pidlab.store._reader import BiasTime, CampaignDatabase, Event, bias_times
-from pidlab.store._results import SweepPower, recent_powers
+from pidlab.store._results import SweepPower, recent_powers, results_version
 
 State = Literal["running", "paused", "interrupted", "stopped", "failed", "finished"]
 WAITING_FOR_OPERATOR = "waiting for the operator: "
@@ -111,10 +111,7 @@ class StatusReader:
             )
 
     def _recent_powers(self, database: CampaignDatabase, module: Row[Any]) -> list[SweepPower]:
-        version = [
-            database.query(select(func.max(table.c.id)).where(table.c.module_id == module.id))
-            for table in (schema.sweeps, schema.flash_tests)
-        ]
+        version = results_version(database, module)
         if module.id not in self._recent or self._recent[module.id][0] != version:
             self._recent[module.id] = (version, recent_powers(database, module, RECENT_SWEEPS))
         return self._recent[module.id][1]

@@ -13,7 +13,7 @@ from pidlab.analysis._power import Method
 from pidlab.config import Campaign
 from pidlab.config._campaign import RestStage
 from pidlab.store import _schema as schema
-from pidlab.store._reader import CampaignDatabase
+from pidlab.store._reader import CampaignDatabase, stored_campaign
 from pidlab.store._results import SweepPower, module_powers
 
 _FOIL_RH_PCT = 100.0
@@ -43,12 +43,7 @@ def degradation_curves(
 ) -> list[DegradationCurve]:
     """Each biased module's power through each stress, and through rests with sweeps between."""
     stresses = _stresses(database)
-    (header,) = database.query(select(schema.campaign))
-    campaign = (
-        Campaign.from_text(header.campaign_toml, header.campaign_path)
-        if header.campaign_toml
-        else None
-    )
+    campaign = stored_campaign(database)
     curves: list[DegradationCurve] = []
     for module in database.query(select(schema.modules).where(~schema.modules.c.is_control)):
         powers = module_powers(database, module, method)

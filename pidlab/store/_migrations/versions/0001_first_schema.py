@@ -20,7 +20,7 @@ _TABLES = {
     "modules": "name:text position:text is_control:bool has_foil:bool isc_a:float cells:int? "
     "cell_area_cm2:float? frame_length_cm:float?",
     "el_images": "entered_s:float module_id:modules bias_s:float file_name:text content:blob "
-    "cell_rows:int cell_columns:int corners:text",
+    "grid:text",
     "flash_tests": "entered_s:float module_id:modules stands_for_s:float bias_s:float pmax_w:float",
     "removals": "time_s:float module_id:modules stage:int? reason:text reinstated_s:float?",
     "events": "time_s:float level:text kind:text message:text",
