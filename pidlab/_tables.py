@@ -128,12 +128,15 @@ def of_lifetimes(
 
 def field_notes(sites: Sequence[FieldPrediction], years: float) -> list[str]:
     """What holds for every site is said once."""
-    said = [(*site.warnings(years), *site.assumptions) for site in sites]
-    notes = [
-        note if all(note in other for other in said) else f"{site.exposure.name}: {note}"
-        for site, own in zip(sites, said, strict=True)
-        for note in own
-    ]
+    notes = []
+    for said in ([site.warnings(years) for site in sites], [site.assumptions for site in sites]):
+        shared = [note for note in said[0] if all(note in other for other in said)]
+        notes += shared + [
+            f"{site.exposure.name}: {note}"
+            for site, own in zip(sites, said, strict=True)
+            for note in own
+            if note not in shared
+        ]
     is_beyond = any(1 - site.p_rel(years).value > site.fitted_loss for site in sites)
     return ["* is beyond the fitted loss."] * is_beyond + list(dict.fromkeys(notes))
 

@@ -1,9 +1,11 @@
 """Small campaigns on the simulated rig, and the checks that every one of them must pass."""
 
 import contextlib
+import importlib.util
 import sqlite3
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from pidlab.campaign import Simulation, resume_campaign, run_campaign
@@ -13,6 +15,7 @@ from pidlab_sim import Fault
 
 HOUR = 3600.0
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+PVLIB_DATA = Path(importlib.util.find_spec("pvlib").origin).parent / "data"
 needs_shared_data = pytest.mark.skipif(
     not SHARED_DATA.is_dir(), reason="the real data files are not beside this checkout"
 )
@@ -93,6 +96,13 @@ def rig_of(*edits):
 def sql(database, query):
     with contextlib.closing(sqlite3.connect(database)) as connection, connection:
         return connection.execute(query).fetchall()
+
+
+def picture_of(levels, border=30, noise=3):
+    """A made-up EL image: cells of 40 pixels with these grey levels, and dark gaps between."""
+    cell = np.pad(np.ones((38, 38)), 1, constant_values=0.1)
+    grey = np.pad(np.kron(levels, cell), border, constant_values=4)
+    return (grey + np.random.default_rng(0).normal(0, noise, grey.shape)).clip(0, 255)
 
 
 class Trial:

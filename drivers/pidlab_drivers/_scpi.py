@@ -26,6 +26,10 @@ def connect(
 def command(connection: Connection, text: str) -> None:
     """Send a setting. SCPI does not answer one, so a refusal shows only in the error queue."""
     connection.send(text)
+    require_no_error(connection, text)
+
+
+def require_no_error(connection: Connection, text: str) -> None:
     code, message = connection.ask("SYST:ERR?", _error)
     if code:
         connection.send("*CLS")

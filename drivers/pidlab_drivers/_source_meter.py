@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from pidlab_drivers import _scpi
 from pidlab_drivers._connection import Connection
+from pidlab_drivers._errors import RefusedError
 from pidlab_drivers._roles import Corner, SweepPoint, SweepRange, Tracer
 
 
@@ -21,6 +22,11 @@ class SourceMeter(Tracer):
         self._line = line
         self._envelope = envelope
         self._settle_s = settle_s
+        self._probe_v: float | None = None  # what it is still set up for
+
+    def connect(self) -> str:
+        self._probe_v = None
+        return super().connect()
 
     def sweep(
         self, span: SweepRange, on_point: Callable[[SweepPoint], None] | None = None
@@ -36,12 +42,18 @@ class SourceMeter(Tracer):
     def probe(self, voltage_v: float, current_limit_a: float) -> SweepPoint:
         current_a = min(current_limit_a, self._steady_current_a(voltage_v))
         with self._energised(voltage_v, current_a, is_four_wire=False):
-            return self._measure_at(current_a)[0]
+            point, _ = self._measure_at(current_a)
+            _scpi.require_no_error(self._line, "the current")
+            return point
 
     def output_off(self) -> None:
         if not self.is_connected:
             self.connect()
-        _scpi.command(self._line, ":ABOR")
+        try:
+            _scpi.command(self._line, ":ABOR")
+        except RefusedError:
+            _scpi.switch_output(self._line, on=False)
+            raise
         _scpi.switch_output(self._line, on=False)
 
     @abstractmethod
@@ -60,11 +72,12 @@ class SourceMeter(Tracer):
             point, is_limited = self._measure_at(current_a)
             yield point
             if is_limited:
-                return
+                break
+        _scpi.require_no_error(self._line, "a current")
 
     def _measure_at(self, current_a: float) -> tuple[SweepPoint, bool]:
-        # The measured current is this setting's read-back.
-        _scpi.command(self._line, f":SOUR:CURR:LEV {current_a:.6g}")
+        # The measured current is this setting's read-back, so errors are asked for only afterwards.
+        self._line.send(f":SOUR:CURR:LEV {current_a:.6g}")
         self._line.clock.sleep(self._settle_s)
         return self._measure()
 
@@ -78,9 +91,14 @@ class SourceMeter(Tracer):
                 f"{self.model} gives {most_a:g} A at {voltage_v:g} V, not {current_a:g} A"
             )
         with self._off_afterwards():
-            self._set_up(voltage_v, is_four_wire=is_four_wire)
+            set_up_v, self._probe_v = self._probe_v, None
+            if is_four_wire or set_up_v != voltage_v:
+                self._set_up(voltage_v, is_four_wire=is_four_wire)
+            else:
+                _scpi.command(self._line, ":SOUR:CURR:LEV 0")
             _scpi.switch_output(self._line, on=True)
             yield
+        self._probe_v = None if is_four_wire else voltage_v
 
 
 def most_current_a(envelope: Sequence[Corner], voltage_v: float) -> float:

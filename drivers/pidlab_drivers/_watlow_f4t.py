@@ -112,7 +112,7 @@ class WatlowF4t(Chamber):
         self._run(is_wanted=False)
 
     def read(self) -> ChamberReading:
-        self._learn_formats()
+        self._learn_unit()
         degrees = self._float(self._air)
         return ChamberReading(
             (degrees - 32) / 1.8 if self._is_fahrenheit else degrees,
@@ -150,15 +150,19 @@ class WatlowF4t(Chamber):
         return self._word(_LIMITS[name]) == _LIMIT_HAS_TRIPPED
 
     def _learn_formats(self) -> None:
-        """Each time, since both can be changed at the panel, and 185 °F must not become 185 °C."""
+        """Before each setting, since both can be changed at the panel."""
         words = self._bus.read_registers(_HARDWARE_ID, 2)
-        unit = self._word(self._unit_register) if sorted(words) == [0, _F4T_ID] else None
+        self._learn_unit(is_f4t=sorted(words) == [0, _F4T_ID])
+        self._word_step = 1 if words[0] else -1
+
+    def _learn_unit(self, *, is_f4t: bool = True) -> None:
+        """Before each reading too: 185 °F must not become 185 °C."""
+        unit = self._word(self._unit_register) if is_f4t else None
         if unit not in (_CELSIUS, _FAHRENHEIT):
             raise IdentityError(
                 f"{self._line.name}: expected a Watlow F4T with Data Map 1. "
                 "Check the address, and the data map at its panel."
             )
-        self._word_step = 1 if words[0] else -1
         self._is_fahrenheit = unit == _FAHRENHEIT
 
     def _word(self, register: int) -> int:
@@ -167,7 +171,8 @@ class WatlowF4t(Chamber):
     def _float(self, register: int) -> float:
         words = self._bus.read_registers(register, 2)[:: self._word_step]
         (value,) = struct.unpack("<f", struct.pack("<2H", *words))
-        if not abs(value) < 1e4:
+        # With its words the other way round, a number is nearly always vast or minute.
+        if not (value == 0 or 1e-6 < abs(value) < 1e4):
             raise ReplyError(
                 f"{self._line.name}: register {register} holds {value:g}. Check its sensor."
             )

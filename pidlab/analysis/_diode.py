@@ -13,11 +13,13 @@ from pidlab._errors import InputError
 from pidlab.analysis._common import Array, Estimate, interval, inverse_kt_per_ev, standard_errors
 from pidlab.analysis._iv import forward_points, series_resistance_ohm
 from pidlab.analysis._power import DarkSweep
+from pidlab.analysis._refine import refined
 
 _DECADES = 7
 _LEAST_POINTS = 10
 _OUTLIER = 0.05  # in ln I
 _IDEALITY_BOUNDS = ((0.7, 2.2), (1.3, 12.0))
+_NOISE_RMS = 0.003
 _GOOD_RMS = 0.05
 _POOR_RMS = 0.1
 _SILICON_V_AT_25_C = 0.66
@@ -99,9 +101,9 @@ def fit_diodes(sweeps: Sequence[DarkSweep], cells: int) -> list[DiodeFit]:
             latest[level] = problem.search()
         else:
             start, earlier_rms = latest[level]
-            latest[level] = problem.solve(start)
+            _, rms = latest[level] = problem.refine(start)
             # A warm start can trail along in a minimum that is no longer the best.
-            if latest[level][1] > 1.5 * earlier_rms + 0.002 or len(fits) % 8 == 0:
+            if rms > 1.5 * earlier_rms + 0.002 or (len(fits) % 8 == 0 and rms > _NOISE_RMS):
                 latest[level] = min(latest[level], problem.search(), key=_misfit)
         fits.append(problem.result(latest[level][0]))
     return fits
@@ -190,6 +192,18 @@ class _Problem:
         humped = min(map(self.solve, starts), key=_misfit)
         return humped if humped[1] < best[1] / 2 else best
 
+    def refine(self, start: Array) -> tuple[Array, float]:
+        bounds = self._low[: len(start)], self._high[: len(start)]
+        found = refined(
+            lambda p: (self._residuals(p), self._jacobian(p)),
+            np.clip(start, *bounds),
+            bounds,
+            _OUTLIER,
+        )
+        if found is None:
+            return self.solve(start)
+        return found[0], math.sqrt(2 * found[1] / len(self._volts))
+
     def solve(self, start: Array) -> tuple[Array, float]:
         low, high = self._low[: len(start)], self._high[: len(start)]
         fit = least_squares(
@@ -242,35 +256,37 @@ class _Problem:
         saturation_a = np.exp(p[[0, 2]])[:, None]
         scale_v = self._thermal_v * np.exp(p[[1, 3]])[:, None]
         rs_ohm, shunt_s = p[4] * self._unit_ohm + 1e-12, math.exp(p[5])
-        # No diode can pass more than Rs allows; from that side Newton's method cannot overshoot.
+        # No diode can pass more than Rs allows, which keeps Newton's method from overshooting far.
         most_v = scale_v * np.log1p(self._volts / rs_ohm / saturation_a)
         rh_ohm = math.exp(p[6]) if len(p) > 6 else 0.0
-        junction_v = np.minimum(self._volts, most_v[0] if rh_ohm else most_v.min(axis=0))
+        ceiling_v = np.minimum(self._volts, most_v[0] if rh_ohm else most_v.min(axis=0))
+        junction_v = np.minimum(np.abs(self._volts - self._amperes * rs_ohm), ceiling_v)
         for _ in range(30):
-            own_v = np.array([junction_v, junction_v])
+            own_v = junction_v[None]
             if rh_ohm:
+                own_v = np.array([junction_v, junction_v])
                 drop = saturation_a[1] * rh_ohm / scale_v[1]
                 omega = special.wrightomega(np.log(drop) + drop + junction_v / scale_v[1]).real
                 own_v[1] -= scale_v[1] * (omega - drop)
             diodes_a = saturation_a * np.expm1(own_v / scale_v)
             diodes_s = (diodes_a + saturation_a) / scale_v
-            damping = 1 / (1 + rh_ohm * diodes_s[1])
+            damping = 1 / (1 + rh_ohm * diodes_s[1]) if rh_ohm else 1.0
             diodes_s[1] *= damping
-            amperes = diodes_a.sum(axis=0) + shunt_s * junction_v
-            conductance_s = diodes_s.sum(axis=0) + shunt_s
+            amperes = diodes_a[0] + diodes_a[1] + shunt_s * junction_v
+            conductance_s = diodes_s[0] + diodes_s[1] + shunt_s
             step_v = (junction_v + amperes * rs_ohm - self._volts) / (1 + rs_ohm * conductance_s)
             if np.abs(step_v).max() < 1e-7 * self._thermal_v:
                 break
-            junction_v = junction_v - step_v
+            junction_v = np.minimum(junction_v - step_v, ceiling_v)
         partials = [
             diodes_a[0],
             -diodes_s[0] * junction_v,
             diodes_a[1] * damping,
-            -diodes_s[1] * own_v[1],
+            -diodes_s[1] * own_v[-1],
             -conductance_s * amperes * self._unit_ohm,
             shunt_s * junction_v,
             -diodes_s[1] * diodes_a[1] * rh_ohm,
         ][: len(p)]
-        jacobian = np.column_stack(partials) / (amperes * (1 + rs_ohm * conductance_s))[:, None]
+        jacobian = (np.array(partials) / (amperes * (1 + rs_ohm * conductance_s))).T
         self._cached = (p.tobytes(), np.log(amperes / self._amperes), jacobian)
         return self._cached[1:]

@@ -12,6 +12,7 @@ from pidlab.analysis._power import DarkSweep, PowerEstimate
 # Of the power. The only figure from real modules (Hacke et al. 2015); simulated ones do better.
 SUPERPOSITION_ERROR = 0.015
 FLASH_ERROR = 0.01
+WITHIN_UNCERTAINTY = "the limit lies within the uncertainty"
 _HOT_MAP_ERROR = 0.0075
 _BEYOND_LAST_PAIR = 1 / 3  # of the loss
 
@@ -48,11 +49,10 @@ def judge_loss(
     flashes_w = {sweep.hours: sweep.flash_pmax_w for sweep, _ in history if sweep.flash_pmax_w}
     has_recovered = 1 - _dark_loss(*worst, control_drift).low < last[1].p_rel
     sweep, power = worst if has_recovered else last
-    is_from_flash = {history[0][0].hours, sweep.hours} <= flashes_w.keys() and sweep is not history[
-        0
-    ][0]
+    first = history[0][0]
+    is_from_flash = {first.hours, sweep.hours} <= flashes_w.keys() and sweep is not first
     if is_from_flash:
-        p_rel = flashes_w[sweep.hours] / flashes_w[history[0][0].hours]
+        p_rel = flashes_w[sweep.hours] / flashes_w[first.hours]
         loss, method = (
             Estimate(*(1 - p_rel * (1 + s * flash_error) for s in (0, 1, -1))),
             "flash tests",
@@ -64,7 +64,7 @@ def judge_loss(
     if loss.low > limit:
         return Verdict("fail", "", *found)
     if loss.high > limit:
-        return Verdict("inconclusive", "the limit lies within the uncertainty", *found)
+        return Verdict("inconclusive", WITHIN_UNCERTAINTY, *found)
     return Verdict("inconclusive" if unfinished else "pass", unfinished, *found)
 
 

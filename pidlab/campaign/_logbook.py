@@ -103,7 +103,7 @@ class Logbook:
     """Nothing is durable until `commit`."""
 
     def __init__(self, path: Path, plan: Plan, rig: Rig, around: Surroundings) -> None:
-        self.journal = Journal(path)
+        self.journal = Journal(path, survives_power_loss=around.is_real_time)
         self.database = database = CampaignDatabase(path)
         self.tape = Tape(self.journal, database, around.clock, around.playback)
         self._plan = plan

@@ -1,6 +1,7 @@
 """The `pidlab` command. Each command imports what it needs, so that `--help` is quick."""
 
 import io
+import os
 import sys
 
 import typer
@@ -99,6 +100,8 @@ def _pidlab(
 
 
 def main() -> None:
+    # The matrices are tiny, so more threads would only spin beside a controller.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         # A Windows code page lacks some signs, and that must not end a run.
         if isinstance(stream, io.TextIOWrapper):

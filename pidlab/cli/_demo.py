@@ -1,15 +1,21 @@
 """The Hacke 2015 study, on simulated instruments."""
 
+import contextlib
 import itertools
+import os
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pidlab import InputError, RigFaultError
 from pidlab.cli._output import JsonFlag, ScenarioOption, SeedOption, console, print_json, warn
 from pidlab.cli._peck import peck_result
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from concurrent.futures import Executor, Future
 
 # The longest first, so that two cores finish together.
 _CONDITIONS = ("60c-85rh", "72c-85rh", "60c-95rh", "60c-100rh", "85c-85rh")
@@ -23,10 +29,7 @@ def demo(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the study of Hacke et al. 2015 on simulated instruments, and fit the Peck model."""
-    from pidlab.analysis import fit_peck
-    from pidlab.cli._sources import read_curves
     from pidlab.config import load_scenario
-    from pidlab.report import ReportOptions, peck_figure, save_figure, write_report
 
     script = load_scenario(scenario)
     folder = out or _unused_folder()
@@ -43,13 +46,23 @@ def demo(
         ) from None
     first_seed = len(databases) * (script.seed if seed is None else seed)
     warn("Running 20 simulated modules under five conditions: about 1,400 chamber hours.")
-    _run_all({db: script.with_seed(first_seed + n).text for n, db in enumerate(databases)})
-
-    fit = fit_peck(read_curves(databases, "corrected"))
-    figure = folder / "peck.png"
-    save_figure(peck_figure(fit, is_simulated=True), figure)
     title = "The study of Hacke et al. 2015, on simulated modules"
-    report = write_report(databases, folder / "report.html", ReportOptions(title)).path.resolve()
+    with _workers() as pool:
+        runs = {
+            database: pool.submit(_run_one, database, script.with_seed(first_seed + n).text)
+            for n, database in enumerate(databases)
+        }
+        # Only now, so that loading it does not hold up the runs.
+        from pidlab.report import ReportOptions, peck_figure, save_figure, write_report
+
+        _wait_for(runs)
+        written = write_report(
+            databases, folder / "report.html", ReportOptions(title), executor=pool
+        )
+    if (fit := written.peck) is None:
+        raise InputError(f"This scenario gives no Peck model. {written.path} says why.")
+    report, figure = written.path.resolve(), folder / "peck.png"
+    save_figure(peck_figure(fit, is_simulated=True), figure)
     result = peck_result(fit, is_simulated=True)
     if as_json:
         paths = [database.resolve() for database in databases]
@@ -75,35 +88,39 @@ def _unused_folder() -> Path:
     return next(Path(name) for name in names if not Path(name).exists())
 
 
-def _run_all(scenarios: dict[Path, str]) -> None:
-    import contextlib
+@contextlib.contextmanager
+def _workers() -> "Iterator[Executor]":
     import multiprocessing
-    import os
-    from concurrent.futures import ProcessPoolExecutor, wait
+    from concurrent.futures import ProcessPoolExecutor
 
-    from rich.progress import Progress
-
-    from pidlab.store import read_status
-
-    errors = console(stderr=True)
-    workers = min(len(scenarios), os.cpu_count() or 1)
-    pool = ProcessPoolExecutor(workers, mp_context=multiprocessing.get_context("spawn"))
+    count = min(len(_CONDITIONS), os.cpu_count() or 1)
+    pool = ProcessPoolExecutor(count, mp_context=multiprocessing.get_context("spawn"))
     try:
-        with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
-            bars = {database: progress.add_task(database.stem, total=1) for database in scenarios}
-            runs = [pool.submit(_run_one, *item) for item in scenarios.items()]
-            while wait(runs, timeout=1).not_done:
-                for database, bar in bars.items() if errors.is_terminal else ():
-                    with contextlib.suppress(InputError):
-                        progress.update(bar, completed=read_status(database).fraction_done)
-        for run in runs:
-            run.result()
+        yield pool
     except KeyboardInterrupt:
         for worker in multiprocessing.active_children():
             worker.kill()
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _wait_for(runs: "dict[Path, Future[None]]") -> None:
+    from concurrent.futures import wait
+
+    from rich.progress import Progress
+
+    from pidlab.store import read_status
+
+    errors = console(stderr=True)
+    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+        bars = {database: progress.add_task(database.stem, total=1) for database in runs}
+        while wait(runs.values(), timeout=1).not_done:
+            for database, bar in bars.items() if errors.is_terminal else ():
+                with contextlib.suppress(InputError):
+                    progress.update(bar, completed=read_status(database).fraction_done)
+    for run in runs.values():
+        run.result()
 
 
 def _run_one(database: Path, scenario_text: str) -> None:

@@ -52,7 +52,7 @@ def report(
     )
     written = write_report(expand(databases), out, options)
     if as_json:
-        print_json(plain(written))
+        print_json({key: plain(value) for key, value in vars(written).items() if key != "peck"})
         return
     print(written.summary + " (Simulated data.)" * written.is_simulated)
     print(f"Wrote {out}. Open it in a browser, and print it from there for a PDF.")

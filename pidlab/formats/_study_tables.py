@@ -105,6 +105,7 @@ def read_light_pairs(path: Path | str) -> list[LightPair]:
         Path(path),
         dict.fromkeys(("module", "before", "after"), ()),
         dict.fromkeys(("before_c", "after_c"), ()),
+        is_text=True,
     )
     celsius = [
         np.nan_to_num(table.numbers(n, may_be_blank=True), nan=25.0)

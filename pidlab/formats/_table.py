@@ -38,7 +38,15 @@ Columns = Mapping[str, Sequence[str]]
 
 
 class Table:
-    def __init__(self, path: Path, required: Columns, optional: Columns | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        required: Columns,
+        optional: Columns | None = None,
+        *,
+        is_text: bool = False,
+    ) -> None:
+        """With `is_text`, a first row with no number in it is data, and no row of units."""
         self.path = path
         lines, start, self._separator, self._columns = _find_table(path, required, optional or {})
         header = split(lines[start], self._separator)
@@ -50,7 +58,8 @@ class Table:
                     "With decimal commas, separate the cells by semicolons."
                 )
             is_units = (
-                number == start + 2
+                not is_text
+                and number == start + 2
                 and len(header) > 2
                 and not any(map(str.isdigit, "".join(cells)))
             )

@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -37,8 +37,8 @@ _INTERRUPTIONS = (
 _DIODE_FITS = 12  # for each module, spread over the test
 
 
-def describe_campaign(section: Section, record: CampaignRecord, limit: float) -> None:
-    status = record.status
+def campaign_section(record: CampaignRecord, limit: float, file_types: Sequence[str]) -> Section:
+    section, status = Section(record.title, file_types), record.status
     section.say(
         f"From {utc(record.started_s)} to {utc(status.updated_s)} UTC, {status.state}; "
         f"file {record.path.name}."
@@ -60,6 +60,7 @@ def describe_campaign(section: Section, record: CampaignRecord, limit: float) ->
     _interruptions(section, record)
     _power(section, record, limit)
     _images(section, record)
+    return section
 
 
 def _samples(section: Section, record: CampaignRecord) -> None:
@@ -96,8 +97,11 @@ def _conditions(section: Section, record: CampaignRecord) -> None:
     section.table(
         ["Quantity", ">Set", ">Tolerance", ">Mean", ">Least", ">Most", ">Within (%)"], rows
     )
-    if not rows:
-        section.say("Nothing was logged under bias.")
+    section.say(
+        "These are of the logged readings. Excursions between them are listed below."
+        if rows
+        else "Nothing was logged under bias."
+    )
     if any(len(record.log.series("temperature_c", m.id).values) > 1 for m in record.modules):
         section.figure("conditions", log_figure(record))
 

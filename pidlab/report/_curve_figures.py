@@ -9,13 +9,12 @@ from pidlab.analysis import DarkSweep, DiodeFit, ShuntFit
 from pidlab.analysis._iv import forward_points
 from pidlab.report._style import (
     BIAS_TIME,
-    add_legend,
     colour,
     dots,
+    finish,
     literal,
     new_figure,
     numbered,
-    plain_log_ticks,
 )
 
 _TRACKED = {"i02_a": "I02 (A)", "n2": "n2", "rsh_ohm": "Rsh (Ω)", "rs_ohm": "Rs (Ω)"}
@@ -70,7 +69,7 @@ def diode_figure(
     misses.set(xlabel="Dark current (A)", ylabel="Fit less measurement (%)")
     for axes, (name, label) in zip(trends, _TRACKED.items(), strict=False):
         axes.set(xlabel=BIAS_TIME, ylabel=label, yscale="log" if name == "i02_a" else "linear")
-    add_legend(figure)
+    finish(figure)
     return figure
 
 
@@ -85,6 +84,5 @@ def shunt_figure(fits: Mapping[str, ShuntFit], *, is_simulated: bool = False) ->
             linewidth=1,
         )
     axes.set(xlabel=BIAS_TIME, ylabel="Shunt resistance (Ω)")
-    plain_log_ticks(axes.yaxis)
-    add_legend(figure)
+    finish(figure)
     return figure

@@ -8,16 +8,13 @@ from matplotlib.figure import Figure
 from pidlab.analysis import FieldPrediction, LeakageFit
 from pidlab.analysis._common import inverse_kt_per_ev
 from pidlab.report._style import (
-    add_legend,
     colour,
     dots,
+    finish,
     literal,
     new_figure,
-    plain_log_ticks,
     titled,
 )
-
-_LINES = ("-", "--", ":", "-.")
 
 
 def field_figure(
@@ -54,7 +51,7 @@ def field_figure(
             )
     against_t.axhline(1 - limit, color="0.3", linestyle="--", linewidth=1, label="Limit")
     against_t.set(xlabel="Years outdoors", ylabel="P/P0", title="Dotted: beyond the fitted loss")
-    add_legend(figure)
+    finish(figure)
     return figure
 
 
@@ -70,7 +67,10 @@ def leakage_figure(fit: LeakageFit, *, is_simulated: bool = False) -> Figure:
             curve.condition.temperature_c, [min(celsius) - 1, max(celsius)], [0.3, 1]
         )
         style = dots(
-            index, markersize=2, alpha=warmth, linestyle=_LINES[curve.condition.voltage_v > 0]
+            index,
+            markersize=2,
+            alpha=warmth,
+            linestyle="--" if curve.condition.voltage_v > 0 else "-",
         )
         against_v.semilogy(curve.voltage_v, 1e6 * curve.leakage_a, **style)
         per_volt.semilogy(curve.voltage_v, 1e9 * curve.leakage_a / curve.voltage_v, **style)
@@ -92,9 +92,10 @@ def leakage_figure(fit: LeakageFit, *, is_simulated: bool = False) -> Figure:
     bars.barh(
         range(len(shown)),
         [found.sensitivity_index for found in shown],
-        color="0.45",
-        tick_label=names,
+        color="0.8",
     )
+    for row, name in enumerate(names):
+        bars.text(0.02, row, name, va="center", size=9)
     against_v.set(
         xlabel="Size of the voltage (V)",
         ylabel="Leakage (µA)",
@@ -102,8 +103,6 @@ def leakage_figure(fit: LeakageFit, *, is_simulated: bool = False) -> Figure:
     )
     per_volt.set(xlabel="Size of the voltage (V)", ylabel="Leakage over voltage (nA/V)")
     arrhenius.set(xlabel="1/kT (1/eV)", ylabel="Leakage (µA)", title=f"At {fit.compared_at_v:g} V")
-    bars.set(xlabel="Sensitivity index, (max − min)/max", xlim=(0, 1))
-    for axes in (against_v, per_volt, arrhenius):
-        plain_log_ticks(axes.yaxis)
-    add_legend(figure)
+    bars.set(xlabel="Sensitivity index, (max − min)/max", xlim=(0, 1), yticks=[])
+    finish(figure)
     return figure

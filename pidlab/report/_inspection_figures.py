@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from pidlab.analysis import ElImage, ElResult, GammaFit
 from pidlab.formats import LightCurve
-from pidlab.report._style import add_legend, colour, dots, literal, new_figure
+from pidlab.report._style import colour, dots, finish, literal, new_figure
 
 _SHOWN_PIXELS = 700
 
@@ -18,6 +18,7 @@ def el_figure(
 ) -> Figure:
     """The image with the grid that was laid on it, and the map of the cells."""
     figure, (picture, cells) = new_figure(title, 2, is_simulated=is_simulated)
+    figure.set_layout_engine("constrained")
     (height, width), grid = image.grey.shape, result.cells.grid
     step = math.ceil(max(height, width) / _SHOWN_PIXELS)
     picture.imshow(image.grey[::step, ::step], cmap="gray", extent=(0, width, height, 0), vmin=0)
@@ -59,7 +60,7 @@ def light_figure(pairs: Mapping[str, tuple[LightCurve, LightCurve]]) -> Figure:
         xlim=(0, 1.05 * max(curve.figures.voc_v or curve.voltage_v.max() for curve in curves)),
         ylim=(0, 1.1 * max(curve.figures.isc or -curve.current.min() for curve in curves)),
     )
-    add_legend(figure)
+    finish(figure)
     return figure
 
 
@@ -76,5 +77,5 @@ def gamma_figure(fits: Mapping[str, GammaFit]) -> Figure:
             linewidth=1,
         )
     axes.set(xlabel="Cell temperature (°C)", ylabel="Pmax (W)")
-    add_legend(figure)
+    finish(figure)
     return figure

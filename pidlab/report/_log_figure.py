@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pidlab.report._record import CampaignRecord
-from pidlab.report._style import add_legend, colour, literal, new_figure
+from pidlab.report._style import colour, finish, literal, new_figure
 from pidlab.store._reading_log import Series, to_draw
 
 _BUCKETS = 300
@@ -51,5 +51,5 @@ def log_figure(record: CampaignRecord) -> Figure:
         axes.set(xlabel="Time from the start (h)", ylabel=label)
         if axes is not heat:
             axes.sharex(heat)
-    add_legend(figure)
+    finish(figure)
     return figure

@@ -17,11 +17,10 @@ from pidlab.report._style import (
     BIAS_TIME,
     BIAS_TIME_SQUARED,
     POWER,
-    add_legend,
     colour,
     dots,
+    finish,
     new_figure,
-    plain_log_ticks,
     titled,
 )
 
@@ -79,7 +78,7 @@ def peck_figure(fit: PeckFit, *, is_simulated: bool = False) -> Figure:
     )
     against_t2.set(xlabel=BIAS_TIME_SQUARED, ylabel=POWER)
     arrhenius.set(xlabel="1/kT (1/eV)", ylabel="Rate of loss (1/h²)", title="Arrhenius plot")
-    add_legend(figure)
+    finish(figure)
     return figure
 
 
@@ -118,9 +117,7 @@ def life_figure(fit: LifeFit, *, is_simulated: bool = False) -> Figure:
     probability.set_yticks(paper(_PROBABILITIES), [f"{100 * p:g}" for p in _PROBABILITIES])
     probability.set(xlabel="Time to failure (h)", ylabel="Failed (%)", title="Probability plot")
     arrhenius.set(xlabel="Temperature (°C)", ylabel="Time to failure (h)", title="Hollow: survived")
-    plain_log_ticks(probability.xaxis)
-    plain_log_ticks(arrhenius.yaxis)
-    add_legend(figure)
+    finish(figure)
     return figure
 
 
@@ -205,9 +202,8 @@ def charge_figure(fit: ChargeFit, *, is_simulated: bool = False) -> Figure:
                 against_q2.plot(charge_c**2, curve.power.p_rel, **dots(index, markersize=2))
     against_t.set(xlabel=BIAS_TIME, ylabel="Charge (C)", title="Dashed: the model")
     arrhenius.set(xlabel="1/kT (1/eV)", ylabel="Mean leakage (µA)", title="Arrhenius plot")
-    plain_log_ticks(arrhenius.yaxis)
     against_q2.set(xlabel="Charge, squared (C²)", ylabel=POWER)
-    add_legend(figure)
+    finish(figure)
     return figure
 
 

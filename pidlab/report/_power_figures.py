@@ -18,9 +18,9 @@ from pidlab.report._style import (
     BIAS_TIME,
     BIAS_TIME_SQUARED,
     POWER,
-    add_legend,
     colour,
     dots,
+    finish,
     literal,
     new_figure,
     numbered,
@@ -64,7 +64,7 @@ def power_figure(
             )
     full.set(xlabel=BIAS_TIME, ylabel=POWER, title="1000 W/m² (hollow: provisional; ★ flash)")
     dim.set(xlabel=BIAS_TIME, ylabel=POWER, title="200 W/m²")
-    add_legend(figure)
+    finish(figure)
     return figure
 
 
@@ -92,7 +92,7 @@ def rate_figure(
     against_t2.set(xlabel=BIAS_TIME_SQUARED, ylabel=POWER, title="Lines: P/P0 = 1 − rate·t²")
     misses.axhline(0, color="0.3", linewidth=1)
     misses.set(xlabel=BIAS_TIME, ylabel="Measured less line (% of P0)", title="Residuals")
-    add_legend(figure)
+    finish(figure)
     return figure
 
 
@@ -111,7 +111,7 @@ def forecast_figure(modules: Sequence[ModuleForecast], *, is_simulated: bool = F
             axes.plot([low_h, high_h], [level, level], "|-", color=colour(index))
     axes.axhline(1 - modules[0].forecast.limit, color="0.3", linewidth=1, label="Limit")
     axes.set(xlabel=BIAS_TIME, ylabel=POWER)
-    add_legend(figure)
+    finish(figure)
     return figure
 
 
@@ -129,5 +129,5 @@ def saturation_figure(
             axes.plot(fit.curve.hours, fit.curve.p_rel, **dots(index), label=label)
             axes.plot(fit.hours, fit.fitted_p_rel, color=colour(index), linewidth=1)
         axes.set(xlabel="Time in the stage (h)", ylabel=POWER, title=title)
-    add_legend(figure)
+    finish(figure)
     return figure

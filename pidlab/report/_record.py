@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import func, select
 
 from pidlab._errors import InputError
-from pidlab.analysis import DarkSweep, PowerEstimate, Verdict, estimate_power, judge_loss
+from pidlab.analysis import DarkSweep, PowerEstimate, Verdict, judge_loss
 from pidlab.store import (
     CampaignDatabase,
     charge_curves,
@@ -18,8 +18,7 @@ from pidlab.store import (
 )
 from pidlab.store import _schema as schema
 from pidlab.store._reader import stored_campaign
-from pidlab.store._reading_log import ReadingLog
-from pidlab.store._results import flash_rows, usable_sweeps, with_flashes
+from pidlab.store._results import flash_rows, module_powers, with_flashes
 from pidlab.store._set_points import set_point_bands
 
 History = list[tuple[DarkSweep, PowerEstimate]]
@@ -33,11 +32,11 @@ class CampaignRecord:
         self.path = path
         self.status = read_status(path)
         self.title = self.status.name
-        self.log = ReadingLog()
         self.problems: list[str] = []
         with CampaignDatabase(path) as database:
             query = database.query
-            self.log.catch_up(database)
+            self.log = database._log
+            self.log.catch_up(database.array)
             self.started_s, self.limit = database.created_s, database.loss_limit
             self.campaign = stored_campaign(database)
             self.modules, self.identities, self.runs, self.periods = (
@@ -94,9 +93,10 @@ class CampaignRecord:
         return "less bias than planned" if module.bias_hours < 0.99 * planned_h else ""
 
     def _history(self, database: CampaignDatabase, module: Any) -> History:
-        sweeps = with_flashes(usable_sweeps(database, module), flash_rows(database, module))
         try:
-            return list(zip(sweeps, estimate_power(sweeps, module.isc_a), strict=True))
+            results = module_powers(database, module, "corrected")
+            darks = with_flashes([r.sweep for r in results], flash_rows(database, module))
+            return [(dark, r.power) for dark, r in zip(darks, results, strict=True)]
         except InputError as error:
             self.problems.append(f"No power for {module.name}: {error}.")
             return []

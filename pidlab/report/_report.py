@@ -1,9 +1,11 @@
 """The report: one HTML file that needs nothing else."""
 
 import collections
+import functools
 import re
 import time
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,14 +14,14 @@ import jinja2
 from pidlab import __version__
 from pidlab._errors import InputError
 from pidlab._text import refuse_overwriting
-from pidlab.analysis import Verdict, exposure_of
-from pidlab.analysis._verdict import FLASH_ERROR, SUPERPOSITION_ERROR
+from pidlab.analysis import PeckFit, Verdict, exposure_of
+from pidlab.analysis._verdict import FLASH_ERROR, SUPERPOSITION_ERROR, WITHIN_UNCERTAINTY
 from pidlab.formats import read_light_pairs, read_weather
 from pidlab.formats._study_tables import compare_light_files
 from pidlab.report._blocks import Section, percent, utc
-from pidlab.report._campaign_section import describe_campaign
+from pidlab.report._campaign_section import campaign_section
 from pidlab.report._record import CampaignRecord
-from pidlab.report._study_sections import Study, add_light
+from pidlab.report._study_sections import Study
 
 _MARK = "<!doctype html><!-- pidlab report -->"
 
@@ -56,12 +58,20 @@ class Report:
     summary: str
     verdicts: tuple[ModuleVerdict, ...]
     figures: tuple[Path, ...]
+    peck: PeckFit | None
 
 
 def write_report(
-    databases: Sequence[Path | str], out: Path | str, options: ReportOptions | None = None
+    databases: Sequence[Path | str],
+    out: Path | str,
+    options: ReportOptions | None = None,
+    *,
+    executor: Executor | None = None,
 ) -> Report:
-    """For one campaign or a whole study, running or not. Only an earlier report is replaced."""
+    """For one campaign or a whole study, running or not. Only an earlier report is replaced.
+
+    An `executor` of other processes draws the campaigns side by side.
+    """
     out, options = Path(out), options or ReportOptions()
     if not databases:
         raise InputError("A report needs a campaign's database.")
@@ -69,24 +79,21 @@ def write_report(
     sites = [exposure_of(read_weather(path)) for path in options.weather]
     pairs = read_light_pairs(options.light_curves) if options.light_curves else []
     light = {pair.module: compare_light_files(pair, options.gamma_per_k) for pair in pairs}
-    records = [CampaignRecord(Path(path)) for path in databases]
-    names = collections.Counter(record.title for record in records)
-    for number, record in enumerate(records, 1):
-        record.title += f" ({number})" * (names[record.title] > 1)
-    limits = [options.loss_limit or record.limit for record in records]
-    sections: list[Section] = []
-
-    def section(title: str) -> Section:
-        sections.append(Section(title, ("svg", "png") if options.figures else ("svg",)))
-        return sections[-1]
-
-    for record, limit in zip(records, limits, strict=True):
-        describe_campaign(section(record.title), record, limit)
+    file_types = ("svg", "png") if options.figures else ("svg",)
+    records: list[CampaignRecord] = []
+    limits, drawing = [], []
+    for path in databases:
+        record = CampaignRecord(Path(path))
+        if any(earlier.status.name == record.title for earlier in records):
+            record.title += f" ({len(records) + 1})"
+        records.append(record)
+        limits.append(options.loss_limit or record.limit)
+        draw = functools.partial(campaign_section, record, limits[-1], file_types)
+        drawing.append(executor.submit(draw).result if executor else draw)
     study = Study(records, min(limits))
-    study.add_models(section("Models"))
-    study.add_leakage(section("Leakage study"))
-    add_light(section("Light curves"), light)
-    study.add_field(section("Outdoors"), sites)
+    shared = study.sections(sites, light, file_types)
+    own = [drawn() for drawn in drawing]
+    sections = own + shared if len(records) == 1 else shared + own
     verdicts = [
         ModuleVerdict(record.title, module, limit, verdict)
         for record, limit in zip(records, limits, strict=True)
@@ -101,6 +108,8 @@ def write_report(
         is_simulated=is_simulated,
         summary=(summary := _summary(verdicts)),
         verdicts=verdicts,
+        within_uncertainty=WITHIN_UNCERTAINTY,
+        finding=study.finding,
         records=records,
         sections=[found for found in sections if found.blocks],
         made=utc(time.time()),
@@ -115,7 +124,7 @@ def write_report(
         raise InputError(
             f"{error.filename}: cannot be written ({error.strerror}). Check the path."
         ) from None
-    return Report(out, is_simulated, summary, tuple(verdicts), tuple(figures))
+    return Report(out, is_simulated, summary, tuple(verdicts), tuple(figures), study.peck)
 
 
 def _summary(verdicts: Sequence[ModuleVerdict]) -> str:

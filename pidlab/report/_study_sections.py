@@ -26,6 +26,7 @@ from pidlab.report._model_figures import charge_figure, life_figure, peck_figure
 from pidlab.report._record import CampaignRecord
 
 _FIELD_YEARS = 10
+_LightPairs = Mapping[str, tuple[LightCurve, LightCurve, LightComparison]]
 
 
 class Study:
@@ -36,9 +37,28 @@ class Study:
         self._limit = limit
         self._is_simulated = any(record.status.is_simulated for record in records)
         self._curves = [curve for record in records for curve in record.curves]
-        self._peck: PeckFit | None = None
+        self.peck: PeckFit | None = None
 
-    def add_models(self, section: Section) -> None:
+    @property
+    def finding(self) -> str:
+        """The Peck model in a sentence, once it has been fitted over several conditions."""
+        model = self.peck.power_law if self.peck else None
+        found = {"E (eV)": model.e_ev, "B": model.b} if model else {}
+        constants = [f"{name} = {with_interval(e)}" for name, e in found.items() if e]
+        return f"Peck model, with 95 % intervals: {'; '.join(constants)}." if constants else ""
+
+    def sections(
+        self, sites: Sequence[Exposure], light: _LightPairs, file_types: Sequence[str]
+    ) -> list[Section]:
+        titles = ("Models", "Leakage study", "Light curves", "Outdoors")
+        models, leakage, curves, outdoors = sections = [Section(t, file_types) for t in titles]
+        self._add_models(models)
+        self._add_leakage(leakage)
+        _add_light(curves, light)
+        self._add_field(outdoors, sites)
+        return sections
+
+    def _add_models(self, section: Section) -> None:
         if not self._curves:
             return
         types = {r.campaign.module_type.name for r in self._records if r.campaign}
@@ -49,7 +69,7 @@ class Study:
         if any(record.charges for record in self._records):
             _attempt(section, "Leaked charge", self._add_charge)
 
-    def add_leakage(self, section: Section) -> None:
+    def _add_leakage(self, section: Section) -> None:
         points = [
             point._replace(module=f"{record.title}: {point.module}")
             if len(self._records) > 1
@@ -68,11 +88,11 @@ class Study:
         if points:
             _attempt(section, "Against voltage, temperature and surface", add)
 
-    def add_field(self, section: Section, sites: Sequence[Exposure]) -> None:
+    def _add_field(self, section: Section, sites: Sequence[Exposure]) -> None:
         def add(section: Section) -> None:
-            if self._peck is None:
+            if self.peck is None:
                 raise InputError("there is no Peck model to predict with")
-            model = self._peck.power_law
+            model = self.peck.power_law
             voltage_v = model.log_rate.design.tested[0].voltage_v
             found = [FieldPrediction(model, site, voltage_v) for site in sites]
             section.figure(
@@ -87,7 +107,7 @@ class Study:
             _attempt(section, "From this study's Peck model", add)
 
     def _add_peck(self, section: Section) -> None:
-        fit = self._peck = fit_peck(self._curves)
+        fit = self.peck = fit_peck(self._curves)
         section.say(f"P/P0 = 1 − A·exp(−E/kT)·RH^B·t², from {len(fit.rates)} modules.")
         section.constants(tables.peck_constants(fit))
         section.figure("peck", peck_figure(fit, is_simulated=self._is_simulated))
@@ -115,9 +135,7 @@ class Study:
         section.list_(fit.notes)
 
 
-def add_light(
-    section: Section, pairs: Mapping[str, tuple[LightCurve, LightCurve, LightComparison]]
-) -> None:
+def _add_light(section: Section, pairs: _LightPairs) -> None:
     if pairs:
         section.table(*tables.of_light({name: found for name, (*_, found) in pairs.items()}))
         section.figure("light", light_figure({name: pair[:2] for name, pair in pairs.items()}))

@@ -1,6 +1,7 @@
 """What all figures share."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, StrMethodFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter, NullLocator
 
 from pidlab._errors import InputError
 from pidlab.analysis import Estimate
@@ -20,6 +21,8 @@ POWER = "P/P0 at 25 °C"
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 _MARKERS = "osD^v"
+_WIDTH_IN, _PANEL_IN, _GAP_IN = 9.0, 2.5, 0.9
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _FORMATS = (".png", ".svg", ".pdf")
 
 
@@ -54,24 +57,48 @@ def titled(title: str, constants: Mapping[str, Estimate | None]) -> str:
     return f"{title}: {', '.join(found)}" if found else title
 
 
-def add_legend(figure: Figure) -> None:
+def finish(figure: Figure) -> None:
+    """Adds the legend, and lays the panels out above it."""
     labels = [label for axes in figure.axes for label in axes.get_legend_handles_labels()[1]]
+    legend_in = 0.0
     if labels:
-        column_in = 0.7 + 0.08 * max(map(len, labels))
-        columns = max(1, int(figure.get_figwidth() / column_in))
-        figure.legend(loc="outside lower center", ncols=columns, frameon=False)
+        columns = max(1, int(_WIDTH_IN / (0.7 + 0.085 * max(map(len, labels)))))
+        figure.legend(loc="lower center", ncols=columns, frameon=False, borderaxespad=0.2)
+        legend_in = 0.12 + 0.215 * math.ceil(len(labels) / columns)
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":
+                _label_log_ticks(axis)
+    # Fixed margins: measuring every label would double the time that a report takes.
+    top_in = 0.55 + 0.22 * (figure.get_suptitle().count("\n") + 1)
+    rows = math.ceil(len(figure.axes) / 2)
+    height_in = top_in + rows * (_PANEL_IN + _GAP_IN) - 0.3 + legend_in
+    figure.set_figheight(height_in)
+    figure.texts[0].set_y(1 - 0.1 / height_in)
+    figure.subplots_adjust(
+        0.11, (0.6 + legend_in) / height_in, 0.98, 1 - top_in / height_in, 0.3, _GAP_IN / _PANEL_IN
+    )
 
 
-def plain_log_ticks(axis: Axis) -> None:
-    """Plain numbers, and labels between the decades where there are few of those."""
+def _label_log_ticks(axis: Axis) -> None:
+    """Plain numbers where they are short, and labels between the decades where those are few."""
+    low, high = sorted(axis.get_view_interval())
+    digits = "123456789" if high < 4 * low else "235" if high < 40 * low else ""
 
-    def label(value: float, _: object) -> str:
-        low, high = sorted(axis.get_view_interval())
-        digits = "23456789" if high < 4 * low else "235" if high < 40 * low else ""
-        return f"{value:g}" if f"{value:.0e}"[0] in digits else ""
+    def major(value: float, _: object) -> str:
+        if low > 5e-4 and high < 2e5:
+            return f"{value:g}"
+        factor, _, exponent = f"{value:.2e}".partition("e")
+        power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+        return f"{float(factor):g}·" * (float(factor) != 1) + power
 
-    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(FuncFormatter(label))
+    def minor(value: float, _: object) -> str:
+        return major(value, None) if f"{value:.2e}"[0] in digits else ""
+
+    axis.set_major_formatter(FuncFormatter(major))
+    axis.set_minor_formatter(FuncFormatter(minor) if digits else NullFormatter())
+    if high > 1e3 * low:
+        axis.set_minor_locator(NullLocator())
 
 
 def literal(text: str) -> str:
@@ -82,8 +109,8 @@ def literal(text: str) -> str:
 def new_figure(title: str, panels: int, *, is_simulated: bool) -> tuple[Figure, list[Axes]]:
     columns = min(panels, 2)  # so that it can be read on a printed page
     rows = math.ceil(panels / columns)
-    figure = Figure(figsize=(9, 0.9 + 3.3 * rows), layout="constrained")
-    figure.suptitle(literal(title) + (" (simulated data)" if is_simulated else ""), wrap=True)
+    figure = Figure(figsize=(_WIDTH_IN, 0.9 + 3.3 * rows))
+    figure.suptitle(literal(textwrap.fill(title + " (simulated data)" * is_simulated, 92)))
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
     for panel in axes:
         panel.grid(alpha=0.25)

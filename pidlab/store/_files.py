@@ -59,6 +59,12 @@ def connect(path: Path, *, writable: bool) -> Connection:
     return connection
 
 
+def sqlite_of(connection: Connection) -> sqlite3.Connection:
+    own = connection.connection.driver_connection
+    assert isinstance(own, sqlite3.Connection)
+    return own
+
+
 def unreadable(path: Path, error: DBAPIError) -> InputError:
     reason = str(error.orig)
     if "locked" in reason:

@@ -2,20 +2,22 @@
 
 import contextlib
 import functools
+import sqlite3
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sqlalchemy import Executable, Table, bindparam, func, select
+import numpy as np
+from sqlalchemy import Table, bindparam, func, select
 from sqlalchemy.dialects import sqlite
-from sqlalchemy.exc import DBAPIError
 
 from pidlab.store import _schema
-from pidlab.store._files import WAL_LIMIT_BYTES, StorageError, connect, creating, sidecar
+from pidlab.store._files import WAL_LIMIT_BYTES, StorageError, connect, creating, sidecar, sqlite_of
 from pidlab_drivers import Exchange
 
 _COMMITS_BETWEEN_WAL_CHECKS = 200
+_NAMED = sqlite.dialect(paramstyle="named")
 _Row = Mapping[str, Any]
 
 
@@ -48,11 +50,15 @@ class Journal:
     A failed commit keeps everything for the next one.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, survives_power_loss: bool = True) -> None:
         self.path = path
         self._connection = connect(path, writable=True)
+        # SQLAlchemy writes the statements. Running them through it would cost as much as the disk.
+        self._sqlite = sqlite_of(self._connection)
+        if not survives_power_loss:
+            self._sqlite.execute("PRAGMA synchronous=NORMAL")
         self._wal = sidecar(path, "-wal")
-        self._changes: list[tuple[Executable, _Row]] = []
+        self._changes: list[tuple[str, _Row]] = []
         self._exchanges: list[tuple[Any, ...]] = []
         self._readings: list[ReadingRow] = []
         self._last_ids: dict[Table, int] = {}
@@ -60,7 +66,7 @@ class Journal:
         self.is_wal_pinned = False
 
     def add(self, table: Table, **values: Any) -> None:
-        self._changes.append((_insert(table), values))
+        self._changes.append((_insert(table, tuple(values)), _plain(values)))
 
     def add_numbered(self, table: Table, **values: Any) -> int:
         """Add a row that others will refer to, and return its id."""
@@ -71,7 +77,7 @@ class Journal:
         return self._last_ids[table]
 
     def update(self, table: Table, row_id: int, **values: Any) -> None:
-        self._changes.append((_update(table), {"row_id": row_id, **values}))
+        self._changes.append((_update(table, tuple(values)), _plain(values | {"row_id": row_id})))
 
     def add_exchange(self, exchange: Exchange) -> None:
         self._exchanges.append((*exchange, exchange_checksum(exchange)))
@@ -82,19 +88,19 @@ class Journal:
     def commit(self) -> None:
         try:
             for statement, values in self._changes:
-                self._connection.execute(statement, values)
+                self._sqlite.execute(statement, values)
             if self._readings:
-                self._connection.exec_driver_sql(_bulk_insert(_schema.readings), self._readings)
+                self._sqlite.executemany(_bulk_insert(_schema.readings), self._readings)
             if self._exchanges:
-                self._connection.exec_driver_sql(_bulk_insert(_schema.exchanges), self._exchanges)
-            self._connection.commit()
+                self._sqlite.executemany(_bulk_insert(_schema.exchanges), self._exchanges)
+            self._sqlite.commit()
         except BaseException as error:
-            with contextlib.suppress(DBAPIError):
-                self._connection.rollback()
-            if not isinstance(error, DBAPIError):
+            with contextlib.suppress(sqlite3.Error):
+                self._sqlite.rollback()
+            if not isinstance(error, sqlite3.Error):
                 raise
             raise StorageError(
-                f"{self.path}: cannot be written ({error.orig}). "
+                f"{self.path}: cannot be written ({error}). "
                 "Free some disk space, or close the program that has it open."
             ) from None
         self._changes, self._readings, self._exchanges = [], [], []
@@ -107,23 +113,28 @@ class Journal:
 
     def _bound_wal(self) -> None:
         """Overlapping readers never leave the gap that a passive checkpoint needs."""
-        with contextlib.suppress(OSError, DBAPIError):
+        with contextlib.suppress(OSError, sqlite3.Error):
             if self._wal.stat().st_size <= WAL_LIMIT_BYTES:
                 self.is_wal_pinned = False
                 return
-            result = self._connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
-            self.is_wal_pinned = bool(result.one()[0])
-            self._connection.commit()
+            (result,) = self._sqlite.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            self.is_wal_pinned = bool(result[0])
+
+
+def _plain(values: _Row) -> _Row:
+    """sqlite3 would store a numpy integer or boolean as bytes."""
+    return {key: x.item() if isinstance(x, np.generic) else x for key, x in values.items()}
 
 
 @functools.cache
-def _insert(table: Table) -> Executable:
-    return table.insert()
+def _insert(table: Table, columns: tuple[str, ...]) -> str:
+    return str(table.insert().compile(dialect=_NAMED, column_keys=columns))
 
 
 @functools.cache
-def _update(table: Table) -> Executable:
-    return table.update().where(table.c.id == bindparam("row_id"))
+def _update(table: Table, columns: tuple[str, ...]) -> str:
+    statement = table.update().where(table.c.id == bindparam("row_id"))
+    return str(statement.compile(dialect=_NAMED, column_keys=columns))
 
 
 @functools.cache

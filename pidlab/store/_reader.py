@@ -16,7 +16,8 @@ from pidlab._errors import InputError
 from pidlab.analysis import DarkSweep, LeakagePoint
 from pidlab.config import Campaign
 from pidlab.store import _schema as schema
-from pidlab.store._files import connect, unreadable
+from pidlab.store._files import connect, sqlite_of, unreadable
+from pidlab.store._reading_log import QUANTITIES, ReadingLog, Series
 from pidlab_drivers import Exchange
 
 _PAGE_ROWS = 20_000
@@ -56,6 +57,8 @@ class CampaignDatabase:
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
         self._connection = connect(self.path, writable=False)
+        self._log = ReadingLog()
+        self._powers: dict[object, tuple[object, Any]] = {}  # with the version they are of
 
     def __enter__(self) -> Self:
         return self
@@ -99,10 +102,8 @@ class CampaignDatabase:
 
     def array(self, sql: str, row: np.dtype[Any], values: Sequence[object] = ()) -> NDArray[Any]:
         """The rows of a query straight into a structured array. NULL becomes NaN."""
-        connection = self._connection.connection.driver_connection
-        assert isinstance(connection, sqlite3.Connection)
         try:
-            return np.fromiter(connection.execute(sql, values), row)
+            return np.fromiter(sqlite_of(self._connection).execute(sql, values), row)
         except sqlite3.Error as error:
             raise unreadable(self.path, DBAPIError(sql, None, error)) from None
 
@@ -124,18 +125,14 @@ class CampaignDatabase:
         self, quantity: str, module: str | None = None
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Unix times and values, with NaN for a flagged reading."""
-        table = schema.readings
-        owner: ColumnElement[bool] = table.c.module_id.is_(None)
-        if module is not None:
-            found = select(schema.modules.c.id).where(schema.modules.c.name == module)
-            owner = table.c.module_id == found.scalar_subquery()
-        rows = self.query(
-            select(table.c.time_s, table.c.value)
-            .where(table.c.quantity == quantity, owner)
-            .order_by(table.c.time_s)
-        )
-        both = np.array([tuple(row) for row in rows], dtype=float).reshape(-1, 2)
-        return both[:, 0], both[:, 1]
+        if quantity not in QUANTITIES:
+            raise InputError(f"No quantity is called {quantity}. Use: {', '.join(QUANTITIES)}.")
+        series = self._series(quantity, None if module is None else self.module_named(module).id)
+        return series.times_s.copy(), series.values.copy()
+
+    def _series(self, quantity: str, module_id: int | None) -> Series:
+        self._log.catch_up(self.array)
+        return self._log.series(quantity, module_id)
 
     def exchanges(self) -> Iterator[Any]:
         """The wire traffic in order: id, time_s, instrument, sent, received, error and more."""

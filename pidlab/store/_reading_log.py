@@ -1,14 +1,13 @@
 """All of a campaign's readings as arrays, which can be kept up to date cheaply."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pidlab.analysis._thinning import thinned
-from pidlab.store._reader import CampaignDatabase
 
 QUANTITIES = (
     "temperature_c",
@@ -20,6 +19,7 @@ QUANTITIES = (
 )
 _NO_LEAKAGE_A = 10e-9
 _PAGE_ROWS = 250_000
+_ID = np.dtype([("id", "i8")])
 _ROW = np.dtype([("time_s", "f8"), ("value", "f8"), ("code", "i8")])
 _QUANTITY = " ".join(f"WHEN '{name}' THEN {n}" for n, name in enumerate(QUANTITIES))
 # Three cells a row, since making Python objects is what takes the time.
@@ -27,6 +27,7 @@ _SELECT = (
     "SELECT time_s, value, (ifnull(period_id, 0) << 16) + (ifnull(module_id, 0) << 3) + "
     f"CASE quantity {_QUANTITY} ELSE 7 END FROM readings WHERE id > ? AND id <= ?"
 )
+Fetch = Callable[[str, np.dtype[Any], Sequence[object]], NDArray[Any]]
 
 
 class Series(NamedTuple):
@@ -53,14 +54,14 @@ class ReadingLog:
         self._last_id = 0
         self._parts: dict[int, list[NDArray[np.void]]] = {}
 
-    def catch_up(self, database: CampaignDatabase) -> None:
+    def catch_up(self, fetch: Fetch) -> None:
         """Loads only what is new."""
-        for rows in self._pages(database):
+        for rows in self._pages(fetch):
             keys = (rows["code"] & 0xFFFF).astype(np.uint16)
             order = np.argsort(keys, kind="stable")
             starts = np.flatnonzero(np.diff(keys[order], prepend=keys[order[:1]] + 1))
             for key, part in zip(
-                keys[order[starts]].tolist(), np.split(rows[order], starts[1:]), strict=False
+                keys[order[starts]].tolist(), np.split(rows.take(order), starts[1:]), strict=False
             ):
                 self._parts.setdefault(key, []).append(part)
 
@@ -81,14 +82,10 @@ class ReadingLog:
         is_shown = (series.period_id > 0) | ~(np.abs(series.values) < _NO_LEAKAGE_A)
         return Series(*(column[is_shown] for column in series))  # type: ignore[arg-type]
 
-    def _pages(self, database: CampaignDatabase) -> Iterator[NDArray[np.void]]:
+    def _pages(self, fetch: Fetch) -> Iterator[NDArray[np.void]]:
         """A page at a time, so that no transaction stays open beside the controller."""
-        newest = int(
-            database.array("SELECT ifnull(max(id), 0) FROM readings", np.dtype([("id", "i8")]))[
-                "id"
-            ][0]
-        )
+        ((newest,),) = fetch("SELECT ifnull(max(id), 0) FROM readings", _ID, ()).tolist()
         while self._last_id < newest:
             end = min(self._last_id + _PAGE_ROWS, newest)
-            yield database.array(_SELECT, _ROW, (self._last_id, end))
+            yield fetch(_SELECT, _ROW, (self._last_id, end))
             self._last_id = end

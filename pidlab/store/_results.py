@@ -32,7 +32,11 @@ def sweep_powers(database: CampaignDatabase, method: Method = "corrected") -> li
 
 
 def module_powers(database: CampaignDatabase, module: Row[Any], method: Method) -> list[SweepPower]:
-    return _estimate(database, module, usable_sweeps(database, module), method)
+    key, version = (module.id, method), results_version(database, module)
+    if database._powers.get(key, (None,))[0] != version:
+        found = _estimate(database, module, usable_sweeps(database, module), method)
+        database._powers[key] = version, found
+    return list(database._powers[key][1])
 
 
 def usable_sweeps(database: CampaignDatabase, module: Row[Any]) -> list[StoredSweep]:

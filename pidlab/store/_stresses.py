@@ -1,14 +1,16 @@
 """A campaign cut into constant stresses, as the fits take it."""
 
+import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Row, func, select
+from sqlalchemy import Row, select
 
 from pidlab.analysis import ChargeCurve, Condition, DegradationCurve, integrate_leakage
+from pidlab.analysis._common import Array
 from pidlab.analysis._power import Method
 from pidlab.config import Campaign
 from pidlab.config._campaign import RestStage
@@ -24,15 +26,16 @@ class _Stress(NamedTuple):
 
     periods: Sequence[Any]
     ends_s: float
-    means: dict[tuple[int | None, str], float]
+    mean: Callable[[str, int | None], float | None]  # of a quantity, and a module id
     voltages_v: dict[int, float]  # by module id
 
     def condition(self, module: Row[Any]) -> Condition:
         """As logged. Foil counts as 100 % humidity; with no chamber it is unknown."""
         set_points = self.periods[0]
-        rh_pct = self.means.get((None, "chamber_rh_pct"), set_points.rh_pct or math.nan)
+        celsius, rh_pct = self.mean("temperature_c", module.id), self.mean("chamber_rh_pct", None)
+        rh_pct = set_points.rh_pct or math.nan if rh_pct is None else rh_pct
         return Condition(
-            self.means.get((module.id, "temperature_c"), set_points.temperature_c),
+            set_points.temperature_c if celsius is None else celsius,
             _FOIL_RH_PCT if module.has_foil else min(max(rh_pct, 1.1), 100.0),
             self.voltages_v.get(module.id, set_points.voltage_v),
         )
@@ -57,43 +60,36 @@ def degradation_curves(
 def charge_curves(database: CampaignDatabase, method: Method = "corrected") -> list[ChargeCurve]:
     """Each biased module's charge through the first stress, over its known time under bias."""
     curves = []
-    readings, members = schema.readings.c, schema.biased_modules.c
     for stress in _stresses(database)[:1]:
         for module in database.query(select(schema.modules)):
-            rows = database.query(
-                select(schema.biased_modules).where(members.module_id == module.id)
-            )
-            known_until = {row.period_id: row.known_until_s or math.inf for row in rows}
-            spans, total_s = {}, 0.0
-            for period in stress.periods:
-                if period.id in known_until and period.on_s is not None:
-                    until_s = min(period.confirmed_s, known_until[period.id])
-                    spans[period.id] = (period.on_s, until_s, total_s)
-                    total_s += until_s - period.on_s
-            logged = database.query(
-                select(readings.period_id, readings.time_s, readings.value).where(
-                    readings.module_id == module.id, readings.quantity == "leakage_a"
-                )
-            )
-            points = [
-                ((spans[period_id][2] + time_s - spans[period_id][0]) / 3600, amperes)
-                for period_id, time_s, amperes in logged
-                if period_id in spans and time_s <= spans[period_id][1]
-            ]
-            if total_s and any(amperes is not None for _, amperes in points):
-                hours, leakage_a = np.array(points, dtype=float).T
+            if not len(spans_s := _known_spans_s(database, module, stress)):
+                continue
+            (on_s, until_s), logged = spans_s.T, database._series("leakage_a", module.id)
+            bias_s = np.cumsum(until_s - on_s)
+            span = np.maximum(on_s.searchsorted(logged.times_s, "right") - 1, 0)
+            is_biased = (on_s[span] <= logged.times_s) & (logged.times_s <= until_s[span])
+            hours = (bias_s[span] - (until_s[span] - logged.times_s))[is_biased] / 3600
+            if bias_s[-1] and np.isfinite(leakage_a := logged.values[is_biased]).any():
                 power = _under_bias(module, module_powers(database, module, method), stress, False)
+                condition, total_h = stress.condition(module), float(bias_s[-1]) / 3600
                 curves.append(
-                    integrate_leakage(
-                        module.name,
-                        stress.condition(module),
-                        hours,
-                        leakage_a,
-                        total_s / 3600,
-                        power,
-                    )
+                    integrate_leakage(module.name, condition, hours, leakage_a, total_h, power)
                 )
     return curves
+
+
+def _known_spans_s(database: CampaignDatabase, module: Row[Any], stress: _Stress) -> Array:
+    """From when until when the module was known to be under bias."""
+    members = schema.biased_modules
+    rows = database.query(select(members).where(members.c.module_id == module.id))
+    known_until_s = {row.period_id: row.known_until_s or math.inf for row in rows}
+    return np.array(
+        [
+            (period.on_s, max(period.on_s, min(period.confirmed_s, known_until_s[period.id])))
+            for period in stress.periods
+            if period.id in known_until_s and period.on_s is not None
+        ]
+    )
 
 
 def first_stress_ends_s(database: CampaignDatabase) -> float:
@@ -118,28 +114,23 @@ def _stresses(database: CampaignDatabase) -> list[_Stress]:
         select(periods).where(~periods.c.is_staircase).order_by(periods.c.id)
     )
     groups = [list(group) for _, group in itertools.groupby(under_bias, key=set_points)]
-    table = schema.readings.c
-    means = select(table.module_id, table.quantity, func.avg(table.value)).where(
-        table.value.is_not(None)
-    )
-    stairs = select(periods.c.id).where(periods.c.is_staircase)
     return [
         _Stress(
             group,
             following[0].requested_s if following else math.inf,
-            {
-                (module_id, quantity): mean
-                for module_id, quantity, mean in database.query(
-                    means.where(
-                        table.period_id.between(group[0].id, group[-1].id),
-                        table.period_id.not_in(stairs),
-                    ).group_by(table.module_id, table.quantity)
-                )
-            },
+            functools.partial(_mean_reading, database, [period.id for period in group]),
             by_stage.get(group[0].stage, {}),
         )
         for group, following in itertools.zip_longest(groups, groups[1:])
     ]
+
+
+def _mean_reading(
+    database: CampaignDatabase, period_ids: Sequence[int], quantity: str, module_id: int | None
+) -> float | None:
+    series = database._series(quantity, module_id)
+    values = series.values[np.isin(series.period_id, period_ids) & ~np.isnan(series.values)]
+    return float(values.mean()) if len(values) else None
 
 
 def _under_bias(

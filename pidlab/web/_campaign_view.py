@@ -36,7 +36,7 @@ class CampaignView:
 
         with self._log_lock, self._open() as database:
             log = self._log
-            log.catch_up(database)
+            log.catch_up(database.array)
             return {
                 "chamber_temperature_c": drawn(log.series("chamber_temperature_c")),
                 "chamber_rh_pct": drawn(log.series("chamber_rh_pct")),

@@ -107,11 +107,21 @@ READ = '> :READ? "defbuffer1",SOUR,READ,SOURSTAT\n'
 def test_a_2460_sweep_ends_at_its_voltage_limit():
     driver, wire = graphical(
         f"{set_up(33)}> :SOUR:CURR:VLIM?\n< 33\n{taken(':OUTP ON')}> :OUTP?\n< 1\n"
-        f"{taken(':SOUR:CURR:LEV 0.01')}{READ}< 1.000012E-02,2.210450E+01,200\n"
-        f"{taken(':SOUR:CURR:LEV 0.1')}{READ}< 8.1E-02,3.300000E+01,2.32E+02\n{OFF}"
+        f"> :SOUR:CURR:LEV 0.01\n{READ}< 1.000012E-02,2.210450E+01,200\n"
+        f"> :SOUR:CURR:LEV 0.1\n{READ}< 8.1E-02,3.300000E+01,2.32E+02\n"
+        f'> SYST:ERR?\n< 0,"No error"\n{OFF}'
     )
     points = driver.sweep(SweepRange(1.0, 33, decades=2, points_per_decade=1))
     assert [(v.value, a.value) for v, a in points] == [(22.1045, 0.01000012), (33, 0.081)]
+    assert wire.is_played
+
+
+def test_the_output_goes_off_though_an_old_error_is_queued():
+    driver, wire = graphical(
+        f'> :ABOR\n> SYST:ERR?\n< -222,"Out of range"\n> *CLS\n{taken(":OUTP OFF")}> :OUTP?\n< 0\n'
+    )
+    with pytest.raises(RefusedError, match="-222"):
+        driver.output_off()
     assert wire.is_played
 
 

@@ -8,7 +8,6 @@ from types import SimpleNamespace
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy.event import listens_for
 
 from pidlab import InputError
 from pidlab.campaign import replay_campaign
@@ -89,12 +88,17 @@ def test_a_second_controller_of_a_database_is_refused(trial):
 def test_an_interrupt_inside_a_write_leaves_the_file_whole_and_writable(copy, statement):
     journal, calls = Journal(copy), []
 
-    @listens_for(journal._connection, "after_cursor_execute")
-    def interrupt(*_):
-        calls.append(1)
-        if len(calls) == statement:
-            raise KeyboardInterrupt
+    class Interrupted:
+        def __getattr__(self, name):
+            def call(*arguments):
+                getattr(sqlite, name)(*arguments)
+                calls.append(name)
+                if len(calls) == statement:
+                    raise KeyboardInterrupt
 
+            return call
+
+    sqlite, journal._sqlite = journal._sqlite, Interrupted()
     journal.add(_schema.events, time_s=0, level="info", kind="test", message="once")
     journal.add_readings([_journal.ReadingRow(0, None, None, "test", 1, None)])
     journal.add_exchange(Exchange(0, "test", b"", b"", None, 0, False))

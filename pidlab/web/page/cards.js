@@ -28,13 +28,13 @@ export function fillCard(card, campaign, waitedS, isLost) {
 
 function endText(campaign) {
   if (campaign.ends_s == null) {
-    return campaign.state === "finished" ? `ended ${localTime(campaign.updated_s).slice(0, 16)}` : "not known";
+    return campaign.state === "finished" ? `ended\n${localTime(campaign.updated_s).slice(0, 10)}` : "not known";
   }
   const form = { weekday: "short", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit", hour12: false };
-  return `in ${duration(campaign.remaining_s)}, ${new Date(1000 * campaign.ends_s).toLocaleString("en-GB", form)}`;
+  return `in ${duration(campaign.remaining_s)}\n${new Date(1000 * campaign.ends_s).toLocaleString("en-GB", form)}`;
 }
 
 function airText({ chamber_temperature_c: celsius, chamber_rh_pct: humidity }, isLive) {
   if (celsius == null) return "–";
-  return `${isLive ? "" : "was "}${fixed(celsius, 1)} °C${humidity == null ? "" : `, ${fixed(humidity, 0)} % RH`}`;
+  return `${isLive ? "" : "was "}${fixed(celsius, 1)} °C${humidity == null ? "" : `\n${fixed(humidity, 0)} % RH`}`;
 }
