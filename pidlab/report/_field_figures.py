@@ -11,6 +11,7 @@ from pidlab.report._style import (
     colour,
     dots,
     finish,
+    label_arrhenius,
     literal,
     new_figure,
     titled,
@@ -29,6 +30,8 @@ def field_figure(
     title = f"Predicted at {sites[0].voltage_v:+g} V; never validated outdoors"
     figure, (against_t, *rest) = new_figure(title, 1 + bool(string_v), is_simulated=is_simulated)
     times = np.linspace(0, years, 400)
+    is_beyond = any(1 - site.p_rel(years).value > site.fitted_loss for site in sites)
+    shown_years = 1 if is_beyond else years
     for index, site in enumerate(sites):
         value, low, high = np.array([site.p_rel(time) for time in times]).T
         # Beyond its fitted loss the model is only drawn dotted.
@@ -42,22 +45,24 @@ def field_figure(
         against_t.plot(times, value, ":", color=colour(index))
         against_t.fill_between(times, low, high, color=colour(index), alpha=0.15, linewidth=0)
         for axes in rest:
-            p_rel = [site.p_rel(1, voltage_v).value for voltage_v in string_v]
+            p_rel = [site.p_rel(shown_years, voltage_v).value for voltage_v in string_v]
             axes.plot(string_v, p_rel, **dots(index, linestyle="-"))
             axes.set(
                 xlabel="Module's potential (V)",
                 ylabel="P/P0",
-                title="Along a string, after one year",
+                title=f"Along a string, in year {shown_years:g}",
             )
     against_t.axhline(1 - limit, color="0.3", linestyle="--", linewidth=1, label="Limit")
-    against_t.set(xlabel="Years outdoors", ylabel="P/P0", title="Dotted: beyond the fitted loss")
+    against_t.set(
+        xlabel="Years outdoors", ylabel="P/P0", title="Dotted: beyond the fitted loss" * is_beyond
+    )
     finish(figure)
     return figure
 
 
 def leakage_figure(fit: LeakageFit, *, is_simulated: bool = False) -> Figure:
     """A colour is a surface, and a darker line a warmer module."""
-    title = titled("Leakage", {f"Ea {e.surface} (eV)": e.ea_ev for e in fit.energies[:2]})
+    title = titled("Leakage", {f"Ea {e.surface} (eV)": e.ea_ev for e in fit.energies[:1]})
     figure, (against_v, per_volt, arrhenius, bars) = new_figure(title, 4, is_simulated=is_simulated)
     surfaces = list(dict.fromkeys(curve.surface for curve in fit.curves))
     celsius = [curve.condition.temperature_c for curve in fit.curves]
@@ -83,9 +88,10 @@ def leakage_figure(fit: LeakageFit, *, is_simulated: bool = False) -> Figure:
     for energy in fit.energies:
         own = [c for c in fit.curves if c.surface == energy.surface and c.at(energy.voltage_v) > 0]
         own = [c for c in own if c.condition.voltage_v * energy.voltage_v > 0]
-        x = np.sort([inverse_kt_per_ev(curve.condition.temperature_c) for curve in own])
-        middle_ua = np.exp(np.mean([np.log(1e6 * curve.at(energy.voltage_v)) for curve in own]))
-        line_ua = middle_ua * np.exp(-energy.ea_ev.value * (x - x.mean()))
+        x = np.array([inverse_kt_per_ev(curve.condition.temperature_c) for curve in own])
+        shape = np.exp(-energy.ea_ev.value * (x - x.mean()))
+        # Through the usual humidity's points.
+        line_ua = shape * np.median([1e6 * curve.at(energy.voltage_v) for curve in own] / shape)
         arrhenius.semilogy(x, line_ua, color=colour(surfaces.index(energy.surface)), linewidth=1)
     shown = sorted(fit.sensitivities, key=lambda found: found.sensitivity_index)[-12:]
     names = [literal(f"{found.factor} ({found.held.split(',')[0]})") for found in shown]
@@ -102,7 +108,7 @@ def leakage_figure(fit: LeakageFit, *, is_simulated: bool = False) -> Figure:
         title="Darker: warmer; dashed: positive",
     )
     per_volt.set(xlabel="Size of the voltage (V)", ylabel="Leakage over voltage (nA/V)")
-    arrhenius.set(xlabel="1/kT (1/eV)", ylabel="Leakage (µA)", title=f"At {fit.compared_at_v:g} V")
+    label_arrhenius(arrhenius, "Leakage (µA)", f"At {fit.compared_at_v:g} V, at every humidity")
     bars.set(xlabel="Sensitivity index, (max − min)/max", xlim=(0, 1), yticks=[])
     finish(figure)
     return figure

@@ -20,6 +20,7 @@ from pidlab.report._style import (
     colour,
     dots,
     finish,
+    label_arrhenius,
     new_figure,
     titled,
 )
@@ -77,7 +78,7 @@ def peck_figure(fit: PeckFit, *, is_simulated: bool = False) -> Figure:
         xlabel=BIAS_TIME, ylabel=POWER, title="Grey: levelling off, not fitted" * has_plateau
     )
     against_t2.set(xlabel=BIAS_TIME_SQUARED, ylabel=POWER)
-    arrhenius.set(xlabel="1/kT (1/eV)", ylabel="Rate of loss (1/h²)", title="Arrhenius plot")
+    label_arrhenius(arrhenius, "Rate of loss (1/h²)")
     finish(figure)
     return figure
 
@@ -201,7 +202,7 @@ def charge_figure(fit: ChargeFit, *, is_simulated: bool = False) -> Figure:
                 charge_c = np.interp(curve.power.hours, curve.hours, curve.charge_c)
                 against_q2.plot(charge_c**2, curve.power.p_rel, **dots(index, markersize=2))
     against_t.set(xlabel=BIAS_TIME, ylabel="Charge (C)", title="Dashed: the model")
-    arrhenius.set(xlabel="1/kT (1/eV)", ylabel="Mean leakage (µA)", title="Arrhenius plot")
+    label_arrhenius(arrhenius, "Mean leakage (µA)")
     against_q2.set(xlabel="Charge, squared (C²)", ylabel=POWER)
     finish(figure)
     return figure
@@ -214,6 +215,7 @@ def _draw_residuals(axes: Axes, index: int, ratios: Sequence[float]) -> None:
     )
     axes.plot(places, ratios, **dots(index, markersize=6, alpha=0.6))
     axes.axhline(1, color="0.3", linewidth=1)
+    axes.set_xlim(-0.6, index + 0.6)
     axes.set(
         xticks=[], xlabel="Modules, by condition", ylabel="Rate over the model's", title="Residuals"
     )

@@ -1,6 +1,7 @@
 """All that a report needs of one campaign, read once."""
 
 import functools
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from pidlab.store import (
 from pidlab.store import _schema as schema
 from pidlab.store._reader import stored_campaign
 from pidlab.store._results import flash_rows, module_powers, with_flashes
-from pidlab.store._set_points import set_point_bands
+from pidlab.store._set_points import set_point_bands, stress_hours
 
 History = list[tuple[DarkSweep, PowerEstimate]]
 _UNSWEPT_H = 0.01
@@ -96,6 +97,9 @@ class CampaignRecord:
         try:
             results = module_powers(database, module, "corrected")
             darks = with_flashes([r.sweep for r in results], flash_rows(database, module))
+            if module.is_control:
+                hours = stress_hours(database, [r.sweep.time_s for r in results])
+                darks = [replace(dark, hours=h) for dark, h in zip(darks, hours, strict=True)]
             return [(dark, r.power) for dark, r in zip(darks, results, strict=True)]
         except InputError as error:
             self.problems.append(f"No power for {module.name}: {error}.")

@@ -72,7 +72,7 @@ class Study:
     def _add_leakage(self, section: Section) -> None:
         points = [
             point._replace(module=f"{record.title}: {point.module}")
-            if len(self._records) > 1
+            if sum(bool(other.leakage_points) for other in self._records) > 1
             else point
             for record in self._records
             for point in record.leakage_points

@@ -101,6 +101,16 @@ def _label_log_ticks(axis: Axis) -> None:
         axis.set_minor_locator(NullLocator())
 
 
+def label_arrhenius(axes: Axes, quantity: str, title: str = "Arrhenius plot") -> None:
+    """With room enough that the scatter at one temperature does not look like a slope."""
+    (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
+    axes.set(xlabel="1/kT (1/eV)", ylabel=quantity, title=title)
+    if right - left < 1:
+        axes.set_xlim(left - 1, right + 1)
+    if 0 < high < 2 * low:
+        axes.set_ylim(low / 2, 2 * high)
+
+
 def literal(text: str) -> str:
     """Keeps matplotlib from reading a name as mathematics, or hiding it from a legend."""
     return text.replace("$", r"\$").replace("_", " _", text.startswith("_"))
@@ -114,6 +124,7 @@ def new_figure(title: str, panels: int, *, is_simulated: bool) -> tuple[Figure, 
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
     for panel in axes:
         panel.grid(alpha=0.25)
+        panel.ticklabel_format(useOffset=False)
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
 

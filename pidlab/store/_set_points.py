@@ -1,8 +1,10 @@
 """What the bias periods were meant to be held at."""
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 from sqlalchemy import select
 
 from pidlab.config._interlocks import Interlocks
@@ -42,3 +44,15 @@ def set_point_bands(database: CampaignDatabase) -> list[Band]:
         )
         for key, group in ((key, list(members)) for key, members in groups)
     ]
+
+
+def stress_hours(database: CampaignDatabase, times_s: Sequence[float]) -> list[float]:
+    """The hours for which the bias had been on. A control, which has none, is drawn at these."""
+    table = schema.bias_periods.c
+    biased = select(table.on_s, table.confirmed_s).where(
+        table.on_s.is_not(None), ~table.is_staircase
+    )
+    spans_s = np.array(database.query(biased.order_by(table.id)) or [(0, 0)], dtype=float)
+    ends_h = np.cumsum(np.diff(spans_s)) / 3600
+    hours = np.repeat(np.append(0.0, ends_h), 2)[1:-1]
+    return np.interp(times_s, spans_s.ravel(), hours).tolist()  # type: ignore[no-any-return]

@@ -13,7 +13,7 @@ from pidlab.store import _schema as schema
 from pidlab.store._reader import load_sweeps
 from pidlab.store._reading_log import ReadingLog, Series, to_draw
 from pidlab.store._results import module_powers, results_version
-from pidlab.store._set_points import set_point_bands
+from pidlab.store._set_points import set_point_bands, stress_hours
 
 
 class CampaignView:
@@ -93,12 +93,15 @@ class CampaignView:
                 results, error = module_powers(database, module, "corrected"), None
             except InputError as refusal:
                 results, error = [], str(refusal)
+            hours = [result.sweep.bias_hours for result in results]
+            if module.is_control:
+                hours = stress_hours(database, [result.sweep.time_s for result in results])
             self._powers[module.id] = (
                 version,
                 {
                     "name": module.name,
                     "is_control": module.is_control,
-                    "hours": [round(result.sweep.bias_hours, 5) for result in results],
+                    "hours": [round(value, 5) for value in hours],
                     "p_rel": [round(result.power.p_rel, 5) for result in results],
                     "is_provisional": [result.power.is_provisional for result in results],
                     "error": error,

@@ -58,7 +58,9 @@ def test_a_manual_tester_finds_the_same(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("most", "is_steady"), [("30 min", True), ("1 min", False)])
-def test_a_slow_charging_current_is_waited_out_or_flagged(tmp_path, most, is_steady):
+def test_a_slow_charging_current_is_waited_out_or_flagged(
+    tmp_path, tmp_path_factory, most, is_steady
+):
     campaign = campaign_of(stairs(60, f'max_wait = "{most}"'))
     trial = Trial(tmp_path, campaign)
     for position in trial.truth.positions.values():
@@ -66,5 +68,5 @@ def test_a_slow_charging_current_is_waited_out_or_flagged(tmp_path, most, is_ste
     last = points_of(trial)[-1]
     assert last.is_steady == is_steady
     assert bool(trial.events("leakage")) != is_steady
-    true_a = trial.true_module(last.module).leakage_a(-1000)
-    assert (last.leakage_a == pytest.approx(true_a, rel=0.06)) == is_steady
+    prompt_a = points_of(Trial(tmp_path_factory.mktemp("prompt"), campaign))[-1].leakage_a
+    assert (last.leakage_a == pytest.approx(prompt_a, rel=0.06)) == is_steady

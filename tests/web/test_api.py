@@ -30,6 +30,7 @@ def test_a_finished_campaign_is_served_and_left_as_it_was(finished):
     )
     true_p_rel = finished.true_module("A").true_p_rel
     assert power["modules"][0]["p_rel"][-1] == pytest.approx(true_p_rel, abs=0.003)
+    assert power["modules"][2]["hours"] == pytest.approx(power["modules"][0]["hours"], abs=1e-3)
     assert max(readings["chamber_temperature_c"]["value"]) == pytest.approx(85, abs=1)
     assert [(b["temperature_c"], b["tolerance_k"]) for b in readings["bands"]] == [(85, 2)]
     assert [round(curves["curves"][n]["bias_hours"]) for n in (0, -1)] == [0, 72]
