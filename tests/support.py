@@ -105,6 +105,17 @@ def picture_of(levels, border=30, noise=3):
     return (grey + np.random.default_rng(0).normal(0, noise, grey.shape)).clip(0, 255)
 
 
+def write_light_curve(name, shunt_ohm):
+    import pvlib
+
+    diode = (9.0, 2e-10, 0.35, shunt_ohm, 1.55)
+    known = pvlib.pvsystem.singlediode(*diode)
+    volts = np.linspace(0, 1.01 * known["v_oc"], 300)
+    table = np.column_stack([volts, pvlib.pvsystem.i_from_v(volts, *diode)])
+    np.savetxt(name, table, delimiter=",", header="Voltage (V),Current (A)", comments="")
+    return known
+
+
 class Trial:
     """A simulated campaign. Each run and resume asserts that no rule of the rig was broken."""
 

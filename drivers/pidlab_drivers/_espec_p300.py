@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from pidlab_drivers import _replies
 from pidlab_drivers._connection import Connection, Framing, Refusal, as_connection
-from pidlab_drivers._errors import ReadBackError, RefusedError
+from pidlab_drivers._errors import ReadBackError
 from pidlab_drivers._roles import Chamber, ChamberReading
 
 T = TypeVar("T")
@@ -68,11 +68,9 @@ class EspecP300(Chamber):
             )
 
     def set_humidity(self, rh_pct: float | None) -> None:
-        self._check_humidity(rh_pct)
+        self._check_humidity(rh_pct, self._has_humidity)
         if not self._has_humidity:
-            if rh_pct is None:
-                return
-            raise RefusedError(f"{self._line.name}: this chamber has no humidity control.")
+            return
         self._set("HUMI, SOFF" if rh_pct is None else f"HUMI, S{rh_pct:.1f} H100.0 L0.0")
         stored = self._query("CONSTANT SET?,HUMI", _stored_set_point)
         # The controller keeps whole percent.

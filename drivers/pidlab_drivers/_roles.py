@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple, Self
 
 from pidlab_drivers._connection import Connection, connecting
-from pidlab_drivers._errors import InstrumentError
+from pidlab_drivers._errors import InstrumentError, RefusedError
 
 
 class Reading(NamedTuple):
@@ -243,10 +243,12 @@ class Chamber(Instrument):
         if not low_c < temperature_c < high_c:
             raise ValueError(f"{temperature_c:g} °C is outside {low_c:g} to {high_c:g} °C")
 
-    @staticmethod
-    def _check_humidity(rh_pct: float | None) -> None:
+    def _check_humidity(self, rh_pct: float | None, has_humidity: bool = True) -> None:
         if rh_pct is not None and not 0 < rh_pct <= 100:
             raise ValueError(f"{rh_pct:g} % is not a relative humidity")
+        if rh_pct is not None and not has_humidity:
+            name = self._connections[0].name
+            raise RefusedError(f"{name}: this chamber has no humidity control.")
 
     @abstractmethod
     def set_temperature(self, temperature_c: float) -> None: ...

@@ -92,11 +92,9 @@ class WatlowF4t(Chamber):
         self._set_float(self._set_point, degrees)
 
     def set_humidity(self, rh_pct: float | None) -> None:
-        self._check_humidity(rh_pct)
+        self._check_humidity(rh_pct, self._has_humidity)
         if not self._has_humidity:
-            if rh_pct is None:
-                return
-            raise RefusedError(f"{self._line.name}: this chamber has no humidity control.")
+            return
         if rh_pct is not None:
             self._learn_formats()
             self._set_float(_SET_POINT + _NEXT_LOOP, rh_pct)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from pidlab_drivers import _replies
 from pidlab_drivers._connection import Connection, Framing, Refusal, as_connection
-from pidlab_drivers._errors import IdentityError, ReadBackError, RefusedError
+from pidlab_drivers._errors import IdentityError, ReadBackError
 from pidlab_drivers._roles import Chamber, ChamberReading
 
 T = TypeVar("T")
@@ -72,11 +72,9 @@ class WeissSimserv(Chamber):
         self._set(_TEMPERATURE, temperature_c)
 
     def set_humidity(self, rh_pct: float | None) -> None:
-        self._check_humidity(rh_pct)
+        self._check_humidity(rh_pct, self._humidity is not None)
         if self._humidity is None:
-            if rh_pct is None:
-                return
-            raise RefusedError(f"{self._line.name}: this chamber has no humidity control.")
+            return
         if rh_pct is not None:
             self._set(self._humidity, rh_pct)
         is_on = rh_pct is not None

@@ -77,6 +77,8 @@ def _import(folder: Path, path: Path, settings: ImportSettings) -> ImportResult:
         raise InputError(
             f"{path} is a test at {test.stress}. Import another stress into another database."
         )
+    if earlier is not None and settings.start_s not in (None, earlier.start_s):
+        raise InputError(f"{path} has another start. To change it, import into a new database.")
     before = test.size
     for found in contents.modules:
         module = test.modules.setdefault(

@@ -170,7 +170,7 @@ def _play_run(
 def _compare(original: CampaignDatabase, target: Path) -> None:
     with CampaignDatabase(target) as replayed:
         for table in _COMPARED:
-            for old, new in itertools.zip_longest(original.rows(table), replayed.rows(table)):
+            for old, new in itertools.zip_longest(original._rows(table), replayed._rows(table)):
                 if old != new and not (
                     table is schema.events and old and new and old.kind == new.kind == "traceback"
                 ):

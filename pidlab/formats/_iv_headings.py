@@ -19,7 +19,7 @@ _CURRENT_WORD = re.compile(
 )
 _QUALIFIER = r"raw|flt|corr?|dark|light|meas|measured|set|in|out|fwd|rev|pv|cell|module|mod|[0-9]+"
 _SUMMARY = re.compile(
-    r"\b[vuij] ?(oc|sc|mpp?|max|pmax)\b|limit|compliance|range|monitor|\bref|step"
+    r"\b[vuij] ?(oc|sc|mpp?|max|pmax)\b|limit|compliance|range|monitor|(?<!vs )\bref|step"
 )
 
 

@@ -37,7 +37,7 @@ class CampaignRecord:
         with CampaignDatabase(path) as database:
             query = database.query
             self.log = database._log
-            self.log.catch_up(database.array)
+            self.log.catch_up(database._array)
             self.started_s, self.limit = database.created_s, database.loss_limit
             self.campaign = stored_campaign(database)
             self.modules, self.identities, self.runs, self.periods = (

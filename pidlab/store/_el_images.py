@@ -40,7 +40,7 @@ def attach_el_image(
     Another image for the same hours takes its place in results.
     """
     with CampaignDatabase(path) as database:
-        module_id = database.module_named(module).id
+        module_id = database._module_named(module).id
         so_far_h = bias_times(database).get(module_id, BiasTime()).known_s / 3600
     if len(content) > _MAX_MB * 2**20:
         raise InputError(f"{file_name}: over {_MAX_MB} MB is too large to attach. Save it as PNG.")

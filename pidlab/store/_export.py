@@ -129,7 +129,7 @@ def _stress_rows(database: CampaignDatabase) -> dict[str, list[Any]]:
 def _log_rows(database: CampaignDatabase) -> dict[str, list[Any]]:
     modules = database.query(select(schema.modules))
     names, times = {module.id: module.name for module in modules}, bias_times(database)
-    readings = sorted(database.rows(schema.readings), key=lambda row: row.time_s)
+    readings = sorted(database._rows(schema.readings), key=lambda row: row.time_s)
     return {
         "about": [
             ("campaign", database.name),
@@ -168,7 +168,7 @@ def _log_rows(database: CampaignDatabase) -> dict[str, list[Any]]:
         ],
         "bias_periods": [
             (p.stage + 1, p.voltage_v, p.on_s, p.confirmed_s, p.off_s)
-            for p in database.rows(schema.bias_periods)
+            for p in database._rows(schema.bias_periods)
         ],
         "events": database.events(),
     }

@@ -23,7 +23,7 @@ def add_flash_test(
     Entering another for the same sweep corrects it.
     """
     with CampaignDatabase(path) as database:
-        found = database.module_named(module)
+        found = database._module_named(module)
         sweeps = usable_sweeps(database, found)
         created_s = database.created_s
     if not 0 < pmax_w < 1e4:

@@ -57,6 +57,7 @@ class Size(NamedTuple):
     readings: int
     alarms: int
     flashes: int
+    controls: int
 
 
 @dataclass
@@ -68,12 +69,14 @@ class ImportedTest:
     modules: dict[str, ImportedModule] = field(default_factory=dict)
     readings: dict[tuple[float, str | None, str], _Reading] = field(default_factory=dict)
     alarms: set[Event] = field(default_factory=set)
+    images: list[dict[str, Any]] = field(default_factory=list)  # rows, attached since the import
 
     @property
     def size(self) -> Size:
         sweeps = [sweep for module in self.modules.values() for sweep in module.sweeps]
         flashes = sum(bool(sweep.flash_pmax_w) for sweep in sweeps)
-        return Size(len(sweeps), len(self.readings), len(self.alarms), flashes)
+        controls = sum(module.is_control for module in self.modules.values())
+        return Size(len(sweeps), len(self.readings), len(self.alarms), flashes, controls)
 
 
 def load_imported(path: Path) -> ImportedTest:
@@ -97,12 +100,13 @@ def load_imported(path: Path) -> ImportedTest:
             test.modules[row.name] = ImportedModule(
                 row.isc_a, row.is_control, row.has_foil, sweeps, [s.time_s for s in stored]
             )
-        for row in database.rows(schema.readings):
+        for row in database._rows(schema.readings):
             test.readings[row.time_s, names.get(row.module_id), row.quantity] = (
                 row.value,
                 row.flag,
             )
         test.alarms = {event for event in database.events() if event.kind == "logger"}
+        test.images = [row._asdict() for row in database.query(select(schema.el_images))]
     return test
 
 
@@ -196,6 +200,7 @@ def _rows(test: ImportedTest) -> dict[Table, list[dict[str, Any]]]:
         schema.biased_modules: members,
         schema.sweeps: sorted(sweeps, key=lambda sweep: sweep["time_s"]),
         schema.flash_tests: flashes,
+        schema.el_images: test.images,
         schema.readings: [
             {
                 "time_s": time_s,

@@ -100,14 +100,14 @@ class CampaignDatabase:
         except DBAPIError as error:
             raise unreadable(self.path, error) from None
 
-    def array(self, sql: str, row: np.dtype[Any], values: Sequence[object] = ()) -> NDArray[Any]:
+    def _array(self, sql: str, row: np.dtype[Any], values: Sequence[object] = ()) -> NDArray[Any]:
         """The rows of a query straight into a structured array. NULL becomes NaN."""
         try:
             return np.fromiter(sqlite_of(self._connection).execute(sql, values), row)
         except sqlite3.Error as error:
             raise unreadable(self.path, DBAPIError(sql, None, error)) from None
 
-    def module_named(self, name: str) -> Any:
+    def _module_named(self, name: str) -> Any:
         for module in self.query(select(schema.modules).where(schema.modules.c.name == name)):
             return module
         raise InputError(f"{self.path} has no module {name}. Use: {', '.join(self.module_names)}.")
@@ -127,18 +127,18 @@ class CampaignDatabase:
         """Unix times and values, with NaN for a flagged reading."""
         if quantity not in QUANTITIES:
             raise InputError(f"No quantity is called {quantity}. Use: {', '.join(QUANTITIES)}.")
-        series = self._series(quantity, None if module is None else self.module_named(module).id)
+        series = self._series(quantity, None if module is None else self._module_named(module).id)
         return series.times_s.copy(), series.values.copy()
 
     def _series(self, quantity: str, module_id: int | None) -> Series:
-        self._log.catch_up(self.array)
+        self._log.catch_up(self._array)
         return self._log.series(quantity, module_id)
 
     def exchanges(self) -> Iterator[Any]:
         """The wire traffic in order: id, time_s, instrument, sent, received, error and more."""
-        return self.rows(schema.exchanges)
+        return self._rows(schema.exchanges)
 
-    def rows(self, table: Table, *conditions: ColumnElement[bool]) -> Iterator[Any]:
+    def _rows(self, table: Table, *conditions: ColumnElement[bool]) -> Iterator[Any]:
         """In order, a page at a time."""
         last_id, page_of = (
             0,

@@ -43,10 +43,10 @@ def exchanges_between(
             opened = select(func.max(table.c.id)).where(
                 own, earlier, func.length(table.c.sent) == 0
             )
-            lead += database.rows(
+            lead += database._rows(
                 table, own, earlier, table.c.is_connecting, table.c.id >= opened.scalar_subquery()
             )
-    inside = database.rows(
+    inside = database._rows(
         table, table.c.instrument.in_(names), table.c.time_s.between(from_s, until_s)
     )
     return map(as_exchange, itertools.chain(sorted(lead, key=lambda row: row.id), inside))

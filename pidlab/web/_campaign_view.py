@@ -36,7 +36,7 @@ class CampaignView:
 
         with self._log_lock, self._open() as database:
             log = self._log
-            log.catch_up(database.array)
+            log.catch_up(database._array)
             return {
                 "chamber_temperature_c": drawn(log.series("chamber_temperature_c")),
                 "chamber_rh_pct": drawn(log.series("chamber_rh_pct")),
@@ -58,7 +58,7 @@ class CampaignView:
         """So many, spread evenly from the first to the last."""
         table = schema.sweeps.c
         with self._open() as database:
-            found = database.module_named(module or database.module_names[0])
+            found = database._module_named(module or database.module_names[0])
             usable = select(table.id).where(table.module_id == found.id, table.flag.is_(None))
             ids = [row.id for row in database.query(usable.order_by(table.id))]
             chosen = [ids[n] for n in np.linspace(0, len(ids) - 1, count if ids else 0).astype(int)]

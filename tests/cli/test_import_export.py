@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
+from PIL import Image
 
 from pidlab.store import campaign_tables, read_status
 from tests.analysis.other_modules import ISC_A, OtherModule
-from tests.support import sql
+from tests.support import picture_of, sql
 
 STRESS = ("--stress", "85 C, 85 %, -1000 V")
 LOGGER = ("--timezone", "+01:00", "--shunt-ohm", 10_000)
@@ -107,6 +108,18 @@ def test_importing_twice_adds_nothing_and_a_later_import_only_what_is_new(pidlab
     assert pidlab(*arguments).json["added_sweeps"] == 2
     assert read_status("a.db").modules[0].bias_hours == pytest.approx(108)
     assert sql("a.db", "SELECT count(*) FROM flash_tests") == [(3,)]
+
+
+def test_importing_again_keeps_images_and_heeds_or_refuses_new_options(pidlab, folder):
+    arguments = ("import", folder, "--db", "a.db", *STRESS, *LOGGER)
+    pidlab(*arguments)
+    Image.fromarray(picture_of(np.full((6, 10), 150.0)).astype("u1")).save("el.png")
+    assert pidlab("el", "el.png", "--cells", "6x10", "--db", "a.db", "--module", "M1").code == 0
+    assert pidlab(*arguments, "--control", "M 2").code == 0
+    assert sql("a.db", "SELECT name FROM modules WHERE is_control") == [("M 2",)]
+    kept = sql("a.db", "SELECT name, content FROM el_images JOIN modules m ON m.id = module_id")
+    assert kept == [("M1", Path("el.png").read_bytes())]
+    assert "another start" in pidlab(*arguments, "--start", "2026-02-01 08:00").err
 
 
 @pytest.mark.parametrize("exists", [False, True])

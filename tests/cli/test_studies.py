@@ -4,12 +4,11 @@ import math
 from pathlib import Path
 
 import numpy as np
-import pvlib
 import pytest
 from PIL import Image
 
 from pidlab.analysis import cell_temperature_c
-from tests.support import PVLIB_DATA, SHARED_DATA, needs_shared_data, picture_of
+from tests.support import PVLIB_DATA, SHARED_DATA, needs_shared_data, picture_of, write_light_curve
 
 GREENSBORO = ("--weather", PVLIB_DATA / "723170TYA.CSV")
 
@@ -77,15 +76,6 @@ def test_el_images_are_compared_attached_and_reported(pidlab, finished):
     assert pidlab("report", "copy.db").code == 0
     assert "Brightness lost: 25.0 %" in Path("report.html").read_text("utf-8")
     assert pidlab("el", "new.png", "--cells", "60").code == 2
-
-
-def write_light_curve(name, shunt_ohm, share=1.0):
-    diode = (9.0, 2e-10, 0.35, shunt_ohm, 1.55)
-    known = pvlib.pvsystem.singlediode(*diode)
-    volts = np.linspace(0, 1.01 * known["v_oc"], 300)
-    table = np.column_stack([volts, share * pvlib.pvsystem.i_from_v(volts, *diode)])
-    np.savetxt(name, table, delimiter=",", header="Voltage (V),Current (A)", comments="")
-    return known
 
 
 def test_light_curves_before_and_after(pidlab):

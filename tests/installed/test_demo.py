@@ -33,5 +33,7 @@ def test_the_demo_finds_hackes_constants(tmp_path, source, seed):
     counts = [sql(path, "SELECT count(*) FROM modules")[0][0] for path in result["databases"]]
     assert sorted(counts) == [2, 3, 5, 5, 5]
     assert Path(result["figure"]).read_bytes().startswith(b"\x89PNG")
+    assert "SIMULATED DATA" in Path(result["report"]).read_text("utf-8")
+    assert len(list(tmp_path.glob("env/**/pidlab/web/page/*"))) == 7
     call(scripts / "pidlab", "init", "lab")
     call(scripts / "pidlab", "plan", "lab/campaign.toml", "--rig", "lab/rig.toml")
