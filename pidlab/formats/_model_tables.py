@@ -18,7 +18,7 @@ from pidlab.analysis import (
 )
 from pidlab.formats import _columns
 from pidlab.formats._columns import HOURS, HUMIDITY, P_REL, TEMPERATURE, VOLTAGE
-from pidlab.formats._table import Table, has_column
+from pidlab.formats._table import Table, leakage_table
 
 _STRESS = TEMPERATURE | HUMIDITY | VOLTAGE
 _EVENTS = {
@@ -57,11 +57,8 @@ def read_charge_table(path: Path | str) -> list[ChargeCurve]:
     voltage_v and p_rel are optional.
     """
     amounts = ("leakage_a", "leakage_ua", "charge_c")
-    column = next((name for name in amounts if has_column(Path(path), name)), None)
-    if column is None:
-        raise InputError(f"{path}: no column of leakage. Add one of: {', '.join(amounts)}.")
-    required = {"module": (), **TEMPERATURE, **HUMIDITY, **HOURS, column: ()}
-    table = Table(Path(path), required, VOLTAGE | P_REL)
+    required = {"module": (), **TEMPERATURE, **HUMIDITY, **HOURS}
+    table, column = leakage_table(Path(path), amounts, required, VOLTAGE | P_REL)
     hours, p_rel, values = (
         _columns.hours(table),
         _columns.p_rel(table),

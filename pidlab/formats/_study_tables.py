@@ -17,7 +17,7 @@ from pidlab.analysis import (
 from pidlab.analysis._common import Array
 from pidlab.formats import _columns
 from pidlab.formats._iv_file import IvOptions, read_iv_file
-from pidlab.formats._table import Table, has_column
+from pidlab.formats._table import Table, has_column, leakage_table
 
 _AMPERES = {"leakage_a": 1.0, "leakage_ua": 1e-6, "leakage_na": 1e-9}
 _IS_STEADY = dict.fromkeys(("yes", "true", "1", ""), True) | dict.fromkeys(
@@ -31,11 +31,9 @@ def read_leakage_table(path: Path | str) -> list[LeakagePoint]:
     module, surface, rh_pct and is_steady are optional.
     """
     path = Path(path)
-    column = next((name for name in _AMPERES if has_column(path, name)), None)
-    if column is None:
-        raise InputError(f"{path}: no column of leakage. Add one of: {', '.join(_AMPERES)}.")
     optional = {"module": (), "surface": (), "is_steady": (), **_columns.HUMIDITY}
-    table = Table(path, {**_columns.TEMPERATURE, **_columns.VOLTAGE, column: ()}, optional)
+    required = {**_columns.TEMPERATURE, **_columns.VOLTAGE}
+    table, column = leakage_table(path, [*_AMPERES], required, optional)
     amperes = table.numbers(column, may_be_blank=True) * _AMPERES[column]
     table.require(column, np.abs(amperes) > 0.01, "is too much for its unit. Rename the column")
     rh_pct = table.numbers("rh_pct", may_be_blank=True)

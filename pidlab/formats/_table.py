@@ -176,6 +176,20 @@ def has_column(path: Path, name: str) -> bool:
     )
 
 
+def leakage_table(
+    path: Path, amounts: Sequence[str], required: Columns, optional: Columns
+) -> tuple[Table, str]:
+    """With the first of `amounts` that it has. In a workbook, another sheet may have another."""
+    refusals = []
+    for column in (name for name in amounts if has_column(path, name)):
+        try:
+            return Table(path, {**required, column: ()}, optional), column
+        except InputError as refusal:
+            refusals.append(refusal)
+    absent = InputError(f"{path}: no column of leakage. Add one of: {', '.join(amounts)}.")
+    raise refusals[0] if refusals else absent
+
+
 def says_simulated(about: Path) -> bool:
     """Whether this is the table `about` of an export of simulated data."""
     try:

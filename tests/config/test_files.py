@@ -38,7 +38,8 @@ def test_every_example_is_valid(path):
     elif path.stem.startswith("rig"):
         assert load_rig(path).positions
     else:
-        check_compatible(load_campaign(path), rig_of())
+        own_rig = path.with_stem(f"rig-{path.stem}")
+        check_compatible(load_campaign(path), load_rig(own_rig) if own_rig.exists() else rig_of())
 
 
 def test_the_hacke_2015_examples_are_table_i():

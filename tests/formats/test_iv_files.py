@@ -247,7 +247,7 @@ def test_other_real_dark_curves_claim_no_power(pidlab, name, points):
 
 
 def test_a_potentiostats_voltage_is_not_taken_for_a_reference_cells(tmp_path):
-    volts = np.linspace(0, 0.6, 30)
+    volts = np.linspace(0.02, 0.6, 30)
     rows = [f"0.001,{v:.4f},{1e-9 * np.expm1(v / 0.03):.6e}" for v in volts]
     (path := tmp_path / "cv.csv").write_text("\n".join(["Aux (V),V vs. Ref.,Current (A)", *rows]))
     (curve,) = read_iv_file(path)
