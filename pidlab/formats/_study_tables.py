@@ -105,10 +105,7 @@ def read_light_pairs(path: Path | str) -> list[LightPair]:
         dict.fromkeys(("before_c", "after_c"), ()),
         is_text=True,
     )
-    celsius = [
-        np.nan_to_num(table.numbers(n, may_be_blank=True), nan=25.0)
-        for n in ("before_c", "after_c")
-    ]
+    celsius = [np.nan_to_num(table.numbers(n), nan=25.0) for n in ("before_c", "after_c")]
     for name, values in zip(("before_c", "after_c"), celsius, strict=True):
         table.require(name, (values < -80) | (values > 150), "is no module's temperature in °C")
     return [

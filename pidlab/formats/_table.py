@@ -31,6 +31,9 @@ _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 # A unit that may follow the number in a cell, by how the column's name ends.
 _UNITS = {"_c": r"°? ?C", "_pct": r"% ?(RH)?", "_v": "V", "hours": "h", "_a": "A", "_w": "W"}
 
+_DATE = re.compile(r"([0-9]{1,4})[/.]([0-9]{1,2})[/.]([0-9]{1,4})")
+_DATE_FORMS = ("{0}-{1:02}-{2:02}", "{2}-{1:02}-{0:02}", "{2}-{0:02}-{1:02}")
+
 _SPELT = str.maketrans({"%": "pct", "µ": "u", "μ": "u", "²": "2"})
 
 Columns = Mapping[str, Sequence[str]]
@@ -100,7 +103,7 @@ class Table:
             return np.full(len(self), np.nan)
         values = []
         unit = next((unit for ending, unit in _UNITS.items() if column.endswith(ending)), None)
-        suffix = re.compile(rf"(?<=[0-9])\s*({unit})$") if unit else None
+        suffix = re.compile(rf"(?<=[0-9])\s*({unit})$", re.IGNORECASE) if unit else None
         for row, cell in enumerate(self.cells(column)):
             if may_be_blank and cell.lower() in _BLANKS:
                 values.append(math.nan)
@@ -114,18 +117,17 @@ class Table:
         return np.array(values)
 
     def times_s(self, column: str) -> list[float]:
-        """Unix seconds, from ISO dates and times that are UTC unless they say otherwise."""
-        times_s = []
-        for row, cell in enumerate(self.cells(column)):
-            try:
-                time = datetime.fromisoformat(cell)
-            except ValueError:
-                raise InputError(
-                    f"{self.place(row, column)} {cell!r} is not a time. "
-                    "Write it as 2026-03-01 08:00."
-                ) from None
-            times_s.append(time.replace(tzinfo=time.tzinfo or UTC).timestamp())
-        return times_s
+        """Unix seconds, from dates and times that are UTC unless they say otherwise."""
+        cells = self.cells(column)
+        found = [list(itertools.takewhile(bool, _times(cells, form))) for form in _DATE_FORMS]
+        whole = {tuple(times) for times in found if len(times) == len(cells)}
+        if len(whole) != 1:
+            row = 0 if whole else max(map(len, found))
+            problem = "could have its day or its month first" if whole else "is not a time"
+            raise InputError(
+                f"{self.place(row, column)} {cells[row]!r} {problem}. Write it as 2026-03-01 08:00."
+            )
+        return [time.replace(tzinfo=time.tzinfo or UTC).timestamp() for time in whole.pop() if time]
 
     def require(self, column: str, is_bad: NDArray[np.bool_], cure: str) -> None:
         if is_bad.any():
@@ -155,6 +157,17 @@ class Table:
     @staticmethod
     def _is_remark(cells: list[str]) -> bool:
         return cells[0] == "#" or not any(looks_numeric(cell.strip()) for cell in cells[1:])
+
+
+def _times(cells: Sequence[str], form: str) -> Iterator[datetime | None]:
+    """`form` puts a date's three numbers in the order of ISO 8601."""
+    for cell in cells:
+        if date := _DATE.match(cell):
+            cell = form.format(*map(int, date.groups())) + cell[date.end() :]
+        try:
+            yield datetime.fromisoformat(re.sub(r" (?=[0-9]:)", " 0", cell))
+        except ValueError:
+            yield None
 
 
 def has_column(path: Path, name: str) -> bool:
