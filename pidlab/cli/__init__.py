@@ -25,9 +25,14 @@ from pidlab.cli import (
     _sim,
     _views,
 )
+from pidlab.cli._database_either_way import NamedByOption, NamedByPosition
 
 __all__ = ["main"]
 
+_PARSERS = {
+    **dict.fromkeys(("status", "pause", "resume", "confirm", "stop"), NamedByOption),
+    **dict.fromkeys(("report", "serve", "power", "forecast", "export"), NamedByPosition),
+}
 _app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
@@ -64,7 +69,8 @@ for _command in (
     _recordings.replay,
     _recordings.transcript,
 ):
-    _app.command(_command.__name__.rstrip("_"))(_command)
+    _name = _command.__name__.rstrip("_")
+    _app.command(_name, cls=_PARSERS.get(_name))(_command)
 _fit = typer.Typer(no_args_is_help=True, help="Fit a model to databases or tables.")
 for _model in (
     _peck.peck,

@@ -67,6 +67,9 @@ def resume(
             help="For starting on boot: do nothing after a pause, stop, safety trip or the end.",
         ),
     ] = False,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Not needed; it only refuses a real campaign.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Go on after a pause, or take up a campaign whose controller has gone."""
@@ -75,6 +78,8 @@ def resume(
     from pidlab.store import read_status
 
     found = read_status(database)
+    if simulate and not found.is_simulated:
+        raise InputError(f"{database} is a real campaign, and cannot go on in simulation.")
     if if_interrupted and (found.state != "interrupted" or found.was_halted_by_person):
         warn(f"{database} was not interrupted while running, so it is left as it is.")
         _show(database, as_json)

@@ -28,7 +28,7 @@ def demo(
     scenario: ScenarioOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run the study of Hacke et al. 2015 on simulated instruments, and fit the Peck model."""
+    """Simulate a published study (Hacke 2015), fit the Peck model, and write a report."""
     from pidlab.config import load_scenario
 
     script = load_scenario(scenario)
@@ -78,7 +78,7 @@ def demo(
     result.show(as_json=False)
     print("\nThe paper found A = 2e-08, E = 1.76 and B = 14.24.")
     print(f"\nOpen the report in a browser:  {report.as_uri()}")
-    print(f'See it in the live view:       pidlab serve "{folder / "*.db"}"')
+    print(f'See it in the live view:       pidlab serve "{folder}"')
 
 
 def _unused_folder() -> Path:

@@ -10,7 +10,9 @@ from pidlab.cli._field import WEATHER_HELP
 from pidlab.cli._inspection import GammaOption
 from pidlab.cli._output import JsonFlag, print_json, warn
 
-DatabasesArgument = Annotated[list[Path], typer.Argument(metavar="FILE...")]
+DatabasesArgument = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="Or folders of them.")
+]
 
 
 def report(
@@ -50,7 +52,7 @@ def report(
         None if gamma_pct_per_k is None else gamma_pct_per_k / 100,
         figures,
     )
-    written = write_report(expand(databases), out, options)
+    written = write_report(_found(databases), out, options)
     if as_json:
         print_json({key: plain(value) for key, value in vars(written).items() if key != "peck"})
         return
@@ -70,12 +72,17 @@ def serve(
     ] = None,
 ) -> None:
     """Serve a live view of campaigns, running or finished, until Ctrl-C. It only reads."""
-    from pidlab.cli._sources import expand
     from pidlab.web import serve_view
 
     def announce(url: str) -> None:
         warn(f"The live view is at {url} . Ctrl-C ends it, and no campaign.")
 
     serve_view(
-        expand(databases), host=host, port=port, allowed_hosts=allow_host or (), on_ready=announce
+        _found(databases), host=host, port=port, allowed_hosts=allow_host or (), on_ready=announce
     )
+
+
+def _found(databases: list[Path]) -> list[Path]:
+    from pidlab.cli._sources import expand
+
+    return expand([path / "*.db" if path.is_dir() else path for path in databases])

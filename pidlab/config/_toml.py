@@ -27,6 +27,7 @@ from pidlab._text import read_text
 from pidlab.config._durations import parse_duration
 
 FORMAT_VERSION = 1
+_TELLING_KEYS = {"rig": "positions", "campaign": "stages"}
 _MAX_FILE_MB = 1
 _MAX_PROBLEMS_SHOWN = 10
 _KEYWORDS = {
@@ -93,6 +94,12 @@ class Document(Table):
             raise InputError(
                 f"{path}: not valid TOML: {error}. {_syntax_hint(text, error)}"
             ) from None
+        has_own_keys = cls.model_fields.keys() & content.keys() - {"format", "name"}
+        for kind, key in _TELLING_KEYS.items():
+            if key in content and not has_own_keys:
+                raise InputError(
+                    f"{path} is a {kind} file. Give a {cls.__name__.lower()} file here."
+                )
         try:
             document = cls.model_validate(content)
         except ValidationError as error:

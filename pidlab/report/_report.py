@@ -75,6 +75,10 @@ def write_report(
     out, options = Path(out), options or ReportOptions()
     if not databases:
         raise InputError("A report needs a campaign's database.")
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(
+            f"{out}: the name must end in .html. For a PDF, print that from a browser."
+        )
     refuse_overwriting(out, _MARK)
     sites = [exposure_of(read_weather(path)) for path in options.weather]
     pairs = read_light_pairs(options.light_curves) if options.light_curves else []

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pidlab.campaign._logbook import start_logbook
 from pidlab.config import example_path
 from tests.analysis.other_modules import ISC_A, OtherModule
 from tests.support import edited, example_text
@@ -61,7 +62,7 @@ def test_a_safety_trip_exits_with_3_and_only_a_person_resumes(pidlab):
     ("arguments", "expected"),
     [
         (["plan", "gone.toml", "--rig", RIG], "gone.toml: cannot be read"),
-        (["plan", RIG, "--rig", RIG], "unknown key"),
+        (["plan", RIG, "--rig", RIG], "is a rig file"),
         (["status", "--db", "gone.db"], "no such file"),
         (["status", "--db", RIG], "not a pidlab database"),
         (["resume", "--db", "gone.db"], "no such file"),
@@ -134,3 +135,14 @@ def test_help_imports_nothing_heavy():
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "demo" in result.stdout
     assert not re.search(r"\b(numpy|sqlalchemy|pydantic|matplotlib|pyvisa)\b", result.stderr)
+
+
+def test_the_usual_mistakes(pidlab, finished, trial):
+    assert pidlab("status", finished.database, "--json").json["state"] == "finished"
+    assert pidlab("power", "--db", finished.database).code == 0
+    assert "print that from a browser" in pidlab("report", finished.database, "--out", "r.pdf").err
+    pidlab("init", "lab")
+    swapped = pidlab("plan", "lab/rig.toml", "--rig", "lab/campaign.toml")
+    assert "rig.toml is a rig file. Give a campaign file here." in swapped.err
+    start_logbook(trial.database, trial.campaign, trial.rig, None, 1.7e9)
+    assert "is a real campaign" in pidlab("resume", trial.database, "--simulate").err

@@ -108,7 +108,7 @@ def test_dates_as_a_spreadsheet_saves_them(tmp_path, date):
     rows = f"time,temperature_c,rh_pct\n{date} 9:00,20,70\n{date} 10:00,21,70\n"
     (path := tmp_path / "roof.csv").write_text(rows)
     if date == "06/07/2024":
-        with pytest.raises(InputError, match="line 2.*day or its month first"):
+        with pytest.raises(InputError, match=r"line 2.*day or its month first"):
             read_weather(path)
     else:
         assert read_weather(path).times_s[0] == pd.Timestamp("2024-06-13 09:00Z").timestamp()
