@@ -17,6 +17,7 @@ _MODULES = {
     "life_fit": "_analysis",
     "help_text": "_commands",
     "demo": "_commands",
+    "live_view": "_view",
     "growth": "_commands",
 }
 

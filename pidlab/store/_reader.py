@@ -125,10 +125,17 @@ class CampaignDatabase:
         self, quantity: str, module: str | None = None
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Unix times and values, with NaN for a flagged reading."""
-        if quantity not in QUANTITIES:
-            raise InputError(f"No quantity is called {quantity}. Use: {', '.join(QUANTITIES)}.")
-        series = self._series(quantity, None if module is None else self._module_named(module).id)
-        return series.times_s.copy(), series.values.copy()
+        module_id = None if module is None else self._module_named(module).id
+        if quantity in QUANTITIES:
+            series = self._series(quantity, module_id)
+            return series.times_s.copy(), series.values.copy()
+        # An imported logger's other channels.
+        both = self._array(
+            "SELECT time_s, value FROM readings WHERE quantity = ? AND module_id IS ? ORDER BY 1",
+            np.dtype([("time_s", "f8"), ("value", "f8")]),
+            (quantity, module_id),
+        )
+        return both["time_s"], both["value"]
 
     def _series(self, quantity: str, module_id: int | None) -> Series:
         self._log.catch_up(self._array)

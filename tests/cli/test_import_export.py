@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 from PIL import Image
 
-from pidlab.store import campaign_tables, read_status
+from pidlab.store import CampaignDatabase, campaign_tables, read_status
 from tests.analysis.other_modules import ISC_A, OtherModule
 from tests.support import picture_of, sql
 
@@ -119,6 +119,8 @@ def test_importing_again_keeps_images_and_heeds_or_refuses_new_options(pidlab, f
     assert sql("a.db", "SELECT name FROM modules WHERE is_control") == [("M 2",)]
     kept = sql("a.db", "SELECT name, content FROM el_images JOIN modules m ON m.id = module_id")
     assert kept == [("M1", Path("el.png").read_bytes())]
+    with CampaignDatabase("a.db") as database:
+        assert database.readings("Battery (V)")[1].tolist() == [12] * 97
     assert "another start" in pidlab(*arguments, "--start", "2026-02-01 08:00").err
 
 
