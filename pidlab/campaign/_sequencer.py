@@ -187,10 +187,15 @@ class Sequencer:
         who = " and ".join(f"{v:+g} V on {', '.join(group)}" for v, group in names.items())
         logbook.event("info", "bias", f"{who} for {format_duration(left_s)}.")
         logbook.commit()
-        # Leakage is logged at both ends of the period, however seldom the log job runs.
-        for look_s in (self._hv.charging_s, left_s - self._hv.charging_s):
-            if self._hv.charging_s <= look_s < left_s:
-                yield max(0.0, on_s + look_s - clock.now_s()) + 0.001
+        # Leakage is logged at both ends of the period, however seldom the log job runs. The last
+        # look ends with it: a relay that dropped after that would leave a charged module unseen.
+        if self._hv.charging_s < left_s:
+            yield max(0.0, on_s + self._hv.charging_s - clock.now_s()) + 0.001
+            began_s = clock.now_s()
+            self._monitor.log()
+            last_look_s = on_s + left_s - (clock.now_s() - began_s)
+            if last_look_s > clock.now_s():
+                yield last_look_s - clock.now_s()
                 self._monitor.log()
         yield max(0.0, on_s + left_s - clock.now_s())
         self._monitor.check_bias()

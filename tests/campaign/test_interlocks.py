@@ -212,3 +212,10 @@ def test_low_disk_space_holds_the_bias(trial, monkeypatch):
     assert not [s for s in trial.true_times("hv_on") if 2.6 * HOUR < s - start_s < 4 * HOUR]
     assert "free_disk_mb" in trial.events("excursion")[0].message
     assert read_status(trial.database).bias == "off"
+
+
+@pytest.mark.parametrize("before_s", [4.0, 1.0, 0.3])
+def test_a_bias_relay_that_drops_just_before_the_sweeps_is_not_switched_hot(trial, before_s):
+    trial.during_bias("relay_dead", "1001", after_s=3600 - 0.1 - before_s)
+    assert trial.run().state == "finished"
+    assert "shows no leakage" in trial.module("A").state
