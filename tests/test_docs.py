@@ -34,7 +34,7 @@ def test_links_and_paths_lead_somewhere(page):
 
 def test_the_options_and_commands_that_the_docs_name_exist():
     text, commands = "".join(PAGES.values()), dict(commands_and_options())
-    options = {option for own in commands.values() for option in own}
+    options = {"--help", *(option for own in commands.values() for option in own)}
     of_pip = {"--no-index", "--find-links"}
     assert set(re.findall(r"(?<=[` \[])--[a-z][a-z0-9-]+", text)) - options - of_pip == set()
     named = set(re.findall(r"`pidlab ((?:fit |sim )?[a-z]+)", text))
