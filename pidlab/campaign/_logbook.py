@@ -9,6 +9,7 @@ from sqlalchemy import select
 
 from pidlab import __version__
 from pidlab.campaign._bias_clock import BiasClock
+from pidlab.campaign._clock import RealClock
 from pidlab.campaign._plan import Plan, Step
 from pidlab.campaign._setbacks import SafetyTrip
 from pidlab.campaign._surroundings import Surroundings
@@ -103,7 +104,7 @@ class Logbook:
     """Nothing is durable until `commit`."""
 
     def __init__(self, path: Path, plan: Plan, rig: Rig, around: Surroundings) -> None:
-        self.journal = Journal(path, survives_power_loss=around.is_real_time)
+        self.journal = Journal(path, survives_power_loss=isinstance(around.clock, RealClock))
         self.database = database = CampaignDatabase(path)
         self.tape = Tape(self.journal, database, around.clock, around.playback)
         self._plan = plan

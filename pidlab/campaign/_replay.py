@@ -152,7 +152,7 @@ def _play_run(
     around = Surroundings(
         target, {name: ReplayLink(playback, name) for name in (*rig.links, OPERATOR)}, playback
     )
-    around.playback, around.is_real_time = playback, False
+    around.playback = playback
     around.commits_each_poll = start["commits_each_poll"]
     around.logger_password = MASK if start["has_password"] else ""
     around.chores = [(interval_s, lambda: None) for interval_s in start["chores"]]

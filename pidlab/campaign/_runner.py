@@ -141,7 +141,7 @@ class _Run(contextlib.ExitStack):
         else:
             self.around = Surroundings(path, simulation.links(), simulation.clock)
             # Virtual minutes pass faster than a disk can flush: polls go with the next log entry.
-            self.around.commits_each_poll = self.around.is_real_time = False
+            self.around.commits_each_poll = False
             simulation.report_violations(functools.partial(self.around.post, "alarm", "violation"))
         if on_event is not None:
             self.around.listeners.append(on_event)

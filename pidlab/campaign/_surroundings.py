@@ -64,7 +64,6 @@ class Surroundings:
         self.clock = clock
         self.logger_password = ""
         self.commits_each_poll = True
-        self.is_real_time = True
         self.playback: Playback | None = None
         self.beat: Callable[[], None] = lambda: None
         self.listeners: list[Callable[[Event], None]] = []

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from pidlab._json import plain
 from pidlab.cli._field import WEATHER_HELP
 from pidlab.cli._inspection import GammaOption
 from pidlab.cli._output import JsonFlag, print_json, warn
@@ -54,7 +53,7 @@ def report(
     )
     written = write_report(_found(databases), out, options)
     if as_json:
-        print_json({key: plain(value) for key, value in vars(written).items() if key != "peck"})
+        print_json({key: value for key, value in vars(written).items() if key != "peck"})
         return
     print(written.summary + " (Simulated data.)" * written.is_simulated)
     print(f"Wrote {out}. Open it in a browser, and print it from there for a PDF.")

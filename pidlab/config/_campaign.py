@@ -242,7 +242,7 @@ class Campaign(Document):
                     f"module. Use: {', '.join(biased)}"
                 )
         has_voltage = any(stage.type in ("bias", "leakage") for stage in self.stages)
-        if has_voltage and all(module.control for module in self.modules):
+        if has_voltage and not biased:
             raise ValueError("every module is a control, so none would be biased. Unmark one")
         periods = sum(math.ceil(s.duration_s / s.sweep_every_s) for _, s in self.bias_stages)
         if periods > MAX_PERIODS:
