@@ -1,7 +1,8 @@
 """The two-diode model of a dark curve."""
 
 import math
-from collections.abc import Sequence
+import statistics
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,6 +79,15 @@ def shunt_resistance_ohm(voltage_v: ArrayLike, current_a: ArrayLike) -> float | 
 def loss_implied_by_shunt(voc_v: float, isc_a: float, rsh_ohm: float) -> float:
     """Voc/(Isc·Rsh), which far understates PID. Hacke et al. 2012, table I."""
     return voc_v / (isc_a * rsh_ohm)
+
+
+def usual_temperature_c(sweeps: Iterable[DarkSweep]) -> float:
+    """A curve's shape depends on the temperature, so trends are followed at this one only."""
+    return statistics.median_high(sweep.temperature_c for sweep in sweeps)
+
+
+def is_taken_at(sweep: DarkSweep, temperature_c: float) -> bool:
+    return abs(sweep.temperature_c - temperature_c) <= 5
 
 
 def silicon_cells(sweep: DarkSweep) -> int:

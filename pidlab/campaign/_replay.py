@@ -23,7 +23,7 @@ from pidlab.config._instruments import OPERATOR
 from pidlab.store import CampaignDatabase, Event, _files, back_up
 from pidlab.store import _schema as schema
 from pidlab.store._journal import Journal
-from pidlab.store._reader import as_exchange, last_exchange_id
+from pidlab.store._reader import as_exchange, last_exchange_id, paged_rows
 from pidlab_drivers import InstrumentError, transcript_lines
 from pidlab_drivers._connection import MASK
 
@@ -170,7 +170,9 @@ def _play_run(
 def _compare(original: CampaignDatabase, target: Path) -> None:
     with CampaignDatabase(target) as replayed:
         for table in _COMPARED:
-            for old, new in itertools.zip_longest(original._rows(table), replayed._rows(table)):
+            for old, new in itertools.zip_longest(
+                paged_rows(original, table), paged_rows(replayed, table)
+            ):
                 if old != new and not (
                     table is schema.events and old and new and old.kind == new.kind == "traceback"
                 ):

@@ -206,6 +206,7 @@ def _shunt_series(source: Path, options: "IvOptions") -> "dict[str, tuple[Array,
     import numpy as np
 
     from pidlab.analysis import shunt_resistance_ohm
+    from pidlab.analysis._diode import is_taken_at, usual_temperature_c
     from pidlab.cli._sources import first_stress_histories
     from pidlab.formats import read_shunt_table
     from pidlab.formats._sweep_table import is_sweep_table
@@ -215,13 +216,11 @@ def _shunt_series(source: Path, options: "IvOptions") -> "dict[str, tuple[Array,
         return read_shunt_table(source)
     series = {}
     for history in first_stress_histories(source, options):
-        usual_c = np.sort([sweep.temperature_c for sweep in history.sweeps])[
-            len(history.sweeps) // 2
-        ]
+        usual_c = usual_temperature_c(history.sweeps)
         points = [
             (sweep.hours, shunt_resistance_ohm(sweep.voltage_v, sweep.current_a))
             for sweep in history.sweeps
-            if abs(sweep.temperature_c - usual_c) <= 5
+            if is_taken_at(sweep, usual_c)
         ]
         hours, ohms = np.array(points, dtype=float).T
         series[history.module] = (hours, ohms)

@@ -163,6 +163,11 @@ def light(
     from pidlab.formats import LightPair, read_light_pairs
     from pidlab.formats._study_tables import compare_light_files
 
+    if after is None and (before_c, after_c) != (25, 25):
+        raise InputError(
+            f"--before-c and --after-c are for two curves. For the table {before}, "
+            "give each pair's temperatures in its columns before_c and after_c."
+        )
     options = iv_options(columns, voltage_unit, current_unit, area_cm2)
     pairs = (
         [LightPair(after.stem, before, after, (before_c, after_c))]

@@ -9,7 +9,7 @@ import numpy as np
 from pidlab._errors import InputError
 from pidlab._numbers import shown
 from pidlab.analysis import CellMap, compare_cells, compare_flash_tests, fit_diodes
-from pidlab.analysis._diode import silicon_cells
+from pidlab.analysis._diode import is_taken_at, silicon_cells, usual_temperature_c
 from pidlab.analysis._el import EXPOSURE_MUST_MATCH, cells_on
 from pidlab.analysis._rates import fit_rates
 from pidlab.config import format_duration
@@ -202,8 +202,8 @@ def _power(section: Section, record: CampaignRecord, limit: float) -> None:
     tracks = {}
     for module in (module for module in record.modules if module.name in histories):
         sweeps = [sweep for sweep, _ in histories[module.name]]
-        usual_c = sorted(sweep.temperature_c for sweep in sweeps)[len(sweeps) // 2]
-        alike = [sweep for sweep in sweeps if abs(sweep.temperature_c - usual_c) <= 5]
+        usual_c = usual_temperature_c(sweeps)
+        alike = [sweep for sweep in sweeps if is_taken_at(sweep, usual_c)]
         chosen = [
             alike[n] for n in np.unique(np.linspace(0, len(alike) - 1, _DIODE_FITS).astype(int))
         ]

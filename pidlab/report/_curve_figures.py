@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pidlab.analysis import DarkSweep, DiodeFit, ShuntFit
+from pidlab.analysis._diode import is_taken_at, usual_temperature_c
 from pidlab.analysis._iv import forward_points
 from pidlab.report._style import (
     BIAS_TIME,
@@ -32,11 +33,9 @@ def diode_figure(
     figure, (curves, misses, *trends) = new_figure(
         "Two-diode fits", panels, is_simulated=is_simulated
     )
-    celsius = sorted(sweep.temperature_c for pairs in tracks.values() for sweep, _ in pairs)
-    usual_c = celsius[len(celsius) // 2]
+    usual_c = usual_temperature_c(sweep for pairs in tracks.values() for sweep, _ in pairs)
     for index, (module, pairs) in zip(numbered(tracks, colour_order), tracks.items(), strict=True):
-        # The parameters depend on the temperature, so only one temperature is shown.
-        alike = [pair for pair in pairs if abs(pair[0].temperature_c - usual_c) <= 5] or pairs
+        alike = [pair for pair in pairs if is_taken_at(pair[0], usual_c)] or pairs
         for (sweep, fit), line in ((alike[0], "--"), (alike[-1], "-"))[len(alike) == 1 :]:
             volts, amperes = forward_points(sweep.voltage_v, sweep.current_a)
             curves.semilogy(volts, amperes, **dots(index, markersize=2))

@@ -18,7 +18,7 @@ from pidlab.store import (
     read_status,
 )
 from pidlab.store import _schema as schema
-from pidlab.store._reader import stored_campaign
+from pidlab.store._reader import reading_log, stored_campaign
 from pidlab.store._results import flash_rows, module_powers, with_flashes
 from pidlab.store._set_points import set_point_bands, stress_hours
 
@@ -36,8 +36,7 @@ class CampaignRecord:
         self.problems: list[str] = []
         with CampaignDatabase(path) as database:
             query = database.query
-            self.log = database._log
-            self.log.catch_up(database._array)
+            self.log = reading_log(database)
             self.started_s, self.limit = database.created_s, database.loss_limit
             self.campaign = stored_campaign(database)
             self.modules, self.identities, self.runs, self.periods = (

@@ -12,7 +12,7 @@ from pidlab._errors import InputError
 from pidlab.analysis import CellGrid
 from pidlab.store import _schema as schema
 from pidlab.store._journal import Journal
-from pidlab.store._reader import BiasTime, CampaignDatabase, bias_times
+from pidlab.store._reader import BiasTime, CampaignDatabase, bias_times, module_named
 
 _MAX_MB = 50  # so that writing it never keeps a controller waiting for long
 
@@ -40,7 +40,7 @@ def attach_el_image(
     Another image for the same hours takes its place in results.
     """
     with CampaignDatabase(path) as database:
-        module_id = database._module_named(module).id
+        module_id = module_named(database, module).id
         so_far_h = bias_times(database).get(module_id, BiasTime()).known_s / 3600
     if len(content) > _MAX_MB * 2**20:
         raise InputError(f"{file_name}: over {_MAX_MB} MB is too large to attach. Save it as PNG.")

@@ -10,7 +10,7 @@ from sqlalchemy import select
 from pidlab import __version__
 from pidlab.analysis import estimate_power
 from pidlab.store import _schema as schema
-from pidlab.store._reader import CampaignDatabase, bias_times, leakage_points
+from pidlab.store._reader import CampaignDatabase, bias_times, leakage_points, paged_rows
 from pidlab.store._results import flash_rows, usable_sweeps, with_flashes
 from pidlab.store._stresses import charge_curves, degradation_curves
 
@@ -129,7 +129,7 @@ def _stress_rows(database: CampaignDatabase) -> dict[str, list[Any]]:
 def _log_rows(database: CampaignDatabase) -> dict[str, list[Any]]:
     modules = database.query(select(schema.modules))
     names, times = {module.id: module.name for module in modules}, bias_times(database)
-    readings = sorted(database._rows(schema.readings), key=lambda row: row.time_s)
+    readings = sorted(paged_rows(database, schema.readings), key=lambda row: row.time_s)
     return {
         "about": [
             ("campaign", database.name),
@@ -168,7 +168,7 @@ def _log_rows(database: CampaignDatabase) -> dict[str, list[Any]]:
         ],
         "bias_periods": [
             (p.stage + 1, p.voltage_v, p.on_s, p.confirmed_s, p.off_s)
-            for p in database._rows(schema.bias_periods)
+            for p in paged_rows(database, schema.bias_periods)
         ],
         "events": database.events(),
     }

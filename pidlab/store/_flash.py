@@ -8,7 +8,7 @@ from pidlab._errors import InputError
 from pidlab.analysis import superposed_pmax_w
 from pidlab.store import _schema as schema
 from pidlab.store._journal import Journal
-from pidlab.store._reader import CampaignDatabase
+from pidlab.store._reader import CampaignDatabase, module_named
 from pidlab.store._results import usable_sweeps
 
 _NEAR_H = 0.5
@@ -23,7 +23,7 @@ def add_flash_test(
     Entering another for the same sweep corrects it.
     """
     with CampaignDatabase(path) as database:
-        found = database._module_named(module)
+        found = module_named(database, module)
         sweeps = usable_sweeps(database, found)
         created_s = database.created_s
     if not 0 < pmax_w < 1e4:

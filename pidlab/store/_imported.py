@@ -19,7 +19,7 @@ from pidlab.analysis import Condition, DarkSweep
 from pidlab.store import _schema as schema
 from pidlab.store._files import remove, sidecar
 from pidlab.store._journal import create_database
-from pidlab.store._reader import CampaignDatabase, Event
+from pidlab.store._reader import CampaignDatabase, Event, paged_rows
 from pidlab.store._results import flash_rows, usable_sweeps, with_flashes
 
 _Reading = tuple[float | None, str | None]
@@ -100,7 +100,7 @@ def load_imported(path: Path) -> ImportedTest:
             test.modules[row.name] = ImportedModule(
                 row.isc_a, row.is_control, row.has_foil, sweeps, [s.time_s for s in stored]
             )
-        for row in database._rows(schema.readings):
+        for row in paged_rows(database, schema.readings):
             test.readings[row.time_s, names.get(row.module_id), row.quantity] = (
                 row.value,
                 row.flag,

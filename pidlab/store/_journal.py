@@ -14,6 +14,7 @@ from sqlalchemy.dialects import sqlite
 
 from pidlab.store import _schema
 from pidlab.store._files import WAL_LIMIT_BYTES, StorageError, connect, creating, sidecar, sqlite_of
+from pidlab.store._reading_blocks import pack_new_blocks
 from pidlab_drivers import Exchange
 
 _COMMITS_BETWEEN_WAL_CHECKS = 200
@@ -33,7 +34,8 @@ class ReadingRow(NamedTuple):
 
 def exchange_checksum(exchange: Exchange) -> int:
     """Shows a changed byte even where it would alter no result."""
-    return zlib.crc32(exchange.received, zlib.crc32(exchange.sent))
+    # Signed, since SQLite then needs four bytes and not six.
+    return zlib.crc32(exchange.received, zlib.crc32(exchange.sent)) - 2**31
 
 
 def create_database(path: Path, rows: Mapping[Table, Sequence[_Row]]) -> None:
@@ -41,6 +43,7 @@ def create_database(path: Path, rows: Mapping[Table, Sequence[_Row]]) -> None:
         for table, table_rows in rows.items():
             if table_rows:
                 connection.execute(table.insert(), table_rows)
+        pack_new_blocks(sqlite_of(connection), len(rows.get(_schema.readings, ())))
 
 
 class Journal:
@@ -91,6 +94,7 @@ class Journal:
                 self._sqlite.execute(statement, values)
             if self._readings:
                 self._sqlite.executemany(_bulk_insert(_schema.readings), self._readings)
+                pack_new_blocks(self._sqlite, len(self._readings))
             if self._exchanges:
                 self._sqlite.executemany(_bulk_insert(_schema.exchanges), self._exchanges)
             self._sqlite.commit()

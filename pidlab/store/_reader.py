@@ -17,7 +17,8 @@ from pidlab.analysis import DarkSweep, LeakagePoint
 from pidlab.config import Campaign
 from pidlab.store import _schema as schema
 from pidlab.store._files import connect, sqlite_of, unreadable
-from pidlab.store._reading_log import QUANTITIES, ReadingLog, Series
+from pidlab.store._reading_blocks import QUANTITIES
+from pidlab.store._reading_log import ReadingLog
 from pidlab_drivers import Exchange
 
 _PAGE_ROWS = 20_000
@@ -58,7 +59,6 @@ class CampaignDatabase:
         self.path = Path(path)
         self._connection = connect(self.path, writable=False)
         self._log = ReadingLog()
-        self._powers: dict[object, tuple[object, Any]] = {}  # with the version they are of
 
     def __enter__(self) -> Self:
         return self
@@ -100,18 +100,6 @@ class CampaignDatabase:
         except DBAPIError as error:
             raise unreadable(self.path, error) from None
 
-    def _array(self, sql: str, row: np.dtype[Any], values: Sequence[object] = ()) -> NDArray[Any]:
-        """The rows of a query straight into a structured array. NULL becomes NaN."""
-        try:
-            return np.fromiter(sqlite_of(self._connection).execute(sql, values), row)
-        except sqlite3.Error as error:
-            raise unreadable(self.path, DBAPIError(sql, None, error)) from None
-
-    def _module_named(self, name: str) -> Any:
-        for module in self.query(select(schema.modules).where(schema.modules.c.name == name)):
-            return module
-        raise InputError(f"{self.path} has no module {name}. Use: {', '.join(self.module_names)}.")
-
     def events(self, last: int | None = None) -> list[Event]:
         table = schema.events
         rows = self.query(select(table).order_by(table.c.id.desc()).limit(last))
@@ -125,35 +113,54 @@ class CampaignDatabase:
         self, quantity: str, module: str | None = None
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Unix times and values, with NaN for a flagged reading."""
-        module_id = None if module is None else self._module_named(module).id
+        module_id = None if module is None else module_named(self, module).id
         if quantity in QUANTITIES:
-            series = self._series(quantity, module_id)
+            series = reading_log(self).series(quantity, module_id)
             return series.times_s.copy(), series.values.copy()
         # An imported logger's other channels.
-        both = self._array(
-            "SELECT time_s, value FROM readings WHERE quantity = ? AND module_id IS ? ORDER BY 1",
-            np.dtype([("time_s", "f8"), ("value", "f8")]),
-            (quantity, module_id),
+        table = schema.readings.c
+        own = select(table.time_s, table.value).where(
+            table.quantity == quantity, table.module_id.is_(module_id)
         )
-        return both["time_s"], both["value"]
-
-    def _series(self, quantity: str, module_id: int | None) -> Series:
-        self._log.catch_up(self._array)
-        return self._log.series(quantity, module_id)
+        rows = list(map(tuple, self.query(own.order_by(table.time_s))))
+        times_s, values = np.array(rows, dtype=float).reshape(-1, 2).T
+        return times_s, values
 
     def exchanges(self) -> Iterator[Any]:
         """The wire traffic in order: id, time_s, instrument, sent, received, error and more."""
-        return self._rows(schema.exchanges)
+        return paged_rows(self, schema.exchanges)
 
-    def _rows(self, table: Table, *conditions: ColumnElement[bool]) -> Iterator[Any]:
-        """In order, a page at a time."""
-        last_id, page_of = (
-            0,
-            select(table).where(*conditions).order_by(table.c.id).limit(_PAGE_ROWS),
-        )
-        while page := self.query(page_of.where(table.c.id > last_id)):
-            yield from page
-            last_id = page[-1].id
+
+def module_named(database: CampaignDatabase, name: str) -> Any:
+    for module in database.query(select(schema.modules).where(schema.modules.c.name == name)):
+        return module
+    names = ", ".join(database.module_names)
+    raise InputError(f"{database.path} has no module {name}. Use: {names}.")
+
+
+def paged_rows(
+    database: CampaignDatabase, table: Table, *conditions: ColumnElement[bool]
+) -> Iterator[Any]:
+    """In order, a page at a time."""
+    page_of = select(table).where(*conditions).order_by(table.c.id).limit(_PAGE_ROWS)
+    last_id = 0
+    while page := database.query(page_of.where(table.c.id > last_id)):
+        yield from page
+        last_id = page[-1].id
+
+
+def reading_log(database: CampaignDatabase, kept: ReadingLog | None = None) -> ReadingLog:
+    """Up to date. `kept` is one that outlives this opening of the file."""
+    log = kept or database._log
+    try:
+        log.catch_up(sqlite_of(database._connection))
+    except sqlite3.Error as error:
+        raise unreadable(database.path, DBAPIError(None, None, error)) from None
+    except ValueError as error:
+        raise InputError(
+            f"{database.path}: a reading is not a number ({error}). Mend it, or use a backup."
+        ) from None
+    return log
 
 
 def stored_campaign(database: CampaignDatabase) -> Campaign | None:

@@ -1,33 +1,16 @@
 """All of a campaign's readings as arrays, which can be kept up to date cheaply."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+import sqlite3
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pidlab.analysis._thinning import thinned
+from pidlab.store._reading_blocks import ROW, period_ids, readings_after, series_key, series_keys
 
-QUANTITIES = (
-    "temperature_c",
-    "leakage_a",
-    "chamber_temperature_c",
-    "chamber_rh_pct",
-    "bias_v",
-    "total_leakage_a",
-)
 _NO_LEAKAGE_A = 10e-9
-_PAGE_ROWS = 250_000
-_ID = np.dtype([("id", "i8")])
-_ROW = np.dtype([("time_s", "f8"), ("value", "f8"), ("code", "i8")])
-_QUANTITY = " ".join(f"WHEN '{name}' THEN {n}" for n, name in enumerate(QUANTITIES))
-# Three cells a row, since making Python objects is what takes the time.
-_SELECT = (
-    "SELECT time_s, value, (ifnull(period_id, 0) << 16) + (ifnull(module_id, 0) << 3) + "
-    f"CASE quantity {_QUANTITY} ELSE 7 END FROM readings WHERE id > ? AND id <= ?"
-)
-Fetch = Callable[[str, np.dtype[Any], Sequence[object]], NDArray[Any]]
 
 
 class Series(NamedTuple):
@@ -54,38 +37,29 @@ class ReadingLog:
         self._last_id = 0
         self._parts: dict[int, list[NDArray[np.void]]] = {}
 
-    def catch_up(self, fetch: Fetch) -> None:
+    def catch_up(self, connection: sqlite3.Connection) -> None:
         """Loads only what is new."""
-        for rows in self._pages(fetch):
-            keys = (rows["code"] & 0xFFFF).astype(np.uint16)
+        for last_id, rows in readings_after(connection, self._last_id):
+            keys = series_keys(rows)
             order = np.argsort(keys, kind="stable")
-            starts = np.flatnonzero(np.diff(keys[order], prepend=keys[order[:1]] + 1))
+            found, starts = np.unique(keys[order], return_index=True)
             for key, part in zip(
-                keys[order[starts]].tolist(), np.split(rows.take(order), starts[1:]), strict=False
+                found.tolist(), np.split(rows.take(order), starts[1:]), strict=False
             ):
                 self._parts.setdefault(key, []).append(part)
+            self._last_id = last_id
 
     def series(self, quantity: str, module_id: int | None = None) -> Series:
-        parts = self._parts.get(
-            (module_id or 0) << 3 | QUANTITIES.index(quantity), [np.empty(0, _ROW)]
-        )
+        parts = self._parts.get(series_key(quantity, module_id), [np.empty(0, ROW)])
         if len(parts) > 1:
             parts[:] = [np.concatenate(parts)]
         # Readings recalled from the logger are stored late.
         if (np.diff(parts[0]["time_s"]) < 0).any():
             parts[0] = parts[0][np.argsort(parts[0]["time_s"], kind="stable")]
-        return Series(parts[0]["time_s"], parts[0]["value"], parts[0]["code"] >> 16)
+        return Series(parts[0]["time_s"], parts[0]["value"], period_ids(parts[0]))
 
     def leakage_to_draw(self, module_id: int) -> Series:
         """Without the zeros between bias periods, which would hide the rest."""
         series = self.series("leakage_a", module_id)
         is_shown = (series.period_id > 0) | ~(np.abs(series.values) < _NO_LEAKAGE_A)
         return Series(*(column[is_shown] for column in series))  # type: ignore[arg-type]
-
-    def _pages(self, fetch: Fetch) -> Iterator[NDArray[np.void]]:
-        """A page at a time, so that no transaction stays open beside the controller."""
-        ((newest,),) = fetch("SELECT ifnull(max(id), 0) FROM readings", _ID, ()).tolist()
-        while self._last_id < newest:
-            end = min(self._last_id + _PAGE_ROWS, newest)
-            yield fetch(_SELECT, _ROW, (self._last_id, end))
-            self._last_id = end

@@ -1,8 +1,9 @@
 """Power from a campaign's stored sweeps. No result is ever stored."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Generic, TypeVar
+from weakref import WeakKeyDictionary
 
 from sqlalchemy import Row, func, select
 
@@ -12,6 +13,7 @@ from pidlab.analysis._power import Method
 from pidlab.store import _schema as schema
 from pidlab.store._reader import CampaignDatabase, StoredSweep, load_sweeps
 
+T = TypeVar("T")
 SAME_BIAS_S = 1.0
 
 
@@ -19,6 +21,27 @@ SAME_BIAS_S = 1.0
 class SweepPower:
     sweep: StoredSweep
     power: PowerEstimate
+
+
+class ModuleCache(Generic[T]):
+    """Works something out again only when its module has a new sweep or flash test."""
+
+    def __init__(self) -> None:
+        self._kept: dict[int, tuple[object, T]] = {}
+
+    def get(self, database: CampaignDatabase, module: Row[Any], work_out: Callable[[], T]) -> T:
+        newest = [
+            database.query(select(func.max(table.c.id)).where(table.c.module_id == module.id))
+            for table in (schema.sweeps, schema.flash_tests)
+        ]
+        if module.id not in self._kept or self._kept[module.id][0] != newest:
+            self._kept[module.id] = (newest, work_out())
+        return self._kept[module.id][1]
+
+
+_POWERS: WeakKeyDictionary[CampaignDatabase, dict[Method, ModuleCache[list[SweepPower]]]] = (
+    WeakKeyDictionary()
+)
 
 
 def sweep_powers(database: CampaignDatabase, method: Method = "corrected") -> list[SweepPower]:
@@ -32,11 +55,14 @@ def sweep_powers(database: CampaignDatabase, method: Method = "corrected") -> li
 
 
 def module_powers(database: CampaignDatabase, module: Row[Any], method: Method) -> list[SweepPower]:
-    key, version = (module.id, method), results_version(database, module)
-    if database._powers.get(key, (None,))[0] != version:
-        found = _estimate(database, module, usable_sweeps(database, module), method)
-        database._powers[key] = version, found
-    return list(database._powers[key][1])
+    cache = _POWERS.setdefault(database, {}).setdefault(method, ModuleCache())
+    return list(
+        cache.get(
+            database,
+            module,
+            lambda: _estimate(database, module, usable_sweeps(database, module), method),
+        )
+    )
 
 
 def usable_sweeps(database: CampaignDatabase, module: Row[Any]) -> list[StoredSweep]:
@@ -70,14 +96,6 @@ def recent_powers(database: CampaignDatabase, module: Row[Any], count: int) -> l
         )[-count:]
     except InputError:
         return []
-
-
-def results_version(database: CampaignDatabase, module: Row[Any]) -> object:
-    """It changes whenever the module's results may have."""
-    return [
-        database.query(select(func.max(table.c.id)).where(table.c.module_id == module.id))
-        for table in (schema.sweeps, schema.flash_tests)
-    ]
 
 
 def flash_rows(database: CampaignDatabase, module: Row[Any]) -> list[Any]:

@@ -175,6 +175,9 @@ readings = _table(
     _required("is_recalled", Boolean),  # from the logger's memory, after a gap
 )
 
+# Derived: the readings after the first id × BLOCK_ROWS, packed. See _reading_blocks.py.
+reading_blocks = _table("reading_blocks", _required("packed", LargeBinary))
+
 gaps = _table(
     "gaps",
     _required("from_s", Float),

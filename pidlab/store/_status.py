@@ -10,7 +10,7 @@ from pidlab.analysis._forecast import RECENT_SWEEPS, Forecast, forecast_of
 from pidlab.store import _schema as schema
 from pidlab.store._files import has_controller
 from pidlab.store._reader import BiasTime, CampaignDatabase, Event, bias_times
-from pidlab.store._results import SweepPower, recent_powers, results_version
+from pidlab.store._results import ModuleCache, SweepPower, recent_powers
 
 State = Literal["running", "paused", "interrupted", "stopped", "failed", "finished"]
 WAITING_FOR_OPERATOR = "waiting for the operator: "
@@ -63,7 +63,7 @@ class StatusReader:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._recent: dict[int, tuple[object, list[SweepPower]]] = {}
+        self._recent = ModuleCache[list[SweepPower]]()
 
     def read(self) -> CampaignStatus:
         with CampaignDatabase(self._path) as database:
@@ -111,10 +111,9 @@ class StatusReader:
             )
 
     def _recent_powers(self, database: CampaignDatabase, module: Row[Any]) -> list[SweepPower]:
-        version = results_version(database, module)
-        if module.id not in self._recent or self._recent[module.id][0] != version:
-            self._recent[module.id] = (version, recent_powers(database, module, RECENT_SWEEPS))
-        return self._recent[module.id][1]
+        return self._recent.get(
+            database, module, lambda: recent_powers(database, module, RECENT_SWEEPS)
+        )
 
 
 def _bias_state(database: CampaignDatabase, state: State) -> Literal["on", "off", "unknown"]:

@@ -15,7 +15,7 @@ from pidlab.analysis._power import Method
 from pidlab.config import Campaign
 from pidlab.config._campaign import RestStage
 from pidlab.store import _schema as schema
-from pidlab.store._reader import CampaignDatabase, stored_campaign
+from pidlab.store._reader import CampaignDatabase, reading_log, stored_campaign
 from pidlab.store._results import SweepPower, module_powers
 
 _FOIL_RH_PCT = 100.0
@@ -64,7 +64,10 @@ def charge_curves(database: CampaignDatabase, method: Method = "corrected") -> l
         for module in database.query(select(schema.modules)):
             if not len(spans_s := _known_spans_s(database, module, stress)):
                 continue
-            (on_s, until_s), logged = spans_s.T, database._series("leakage_a", module.id)
+            (on_s, until_s), logged = (
+                spans_s.T,
+                reading_log(database).series("leakage_a", module.id),
+            )
             bias_s = np.cumsum(until_s - on_s)
             span = np.maximum(on_s.searchsorted(logged.times_s, "right") - 1, 0)
             is_biased = (on_s[span] <= logged.times_s) & (logged.times_s <= until_s[span])
@@ -128,7 +131,7 @@ def _stresses(database: CampaignDatabase) -> list[_Stress]:
 def _mean_reading(
     database: CampaignDatabase, period_ids: Sequence[int], quantity: str, module_id: int | None
 ) -> float | None:
-    series = database._series(quantity, module_id)
+    series = reading_log(database).series(quantity, module_id)
     values = series.values[np.isin(series.period_id, period_ids) & ~np.isnan(series.values)]
     return float(values.mean()) if len(values) else None
 

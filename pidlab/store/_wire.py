@@ -9,7 +9,7 @@ from sqlalchemy import func, select
 
 from pidlab._errors import InputError
 from pidlab.store import _schema as schema
-from pidlab.store._reader import CampaignDatabase, as_exchange
+from pidlab.store._reader import CampaignDatabase, as_exchange, paged_rows
 from pidlab_drivers import Exchange
 
 # One driver speaks on all three links.
@@ -43,10 +43,15 @@ def exchanges_between(
             opened = select(func.max(table.c.id)).where(
                 own, earlier, func.length(table.c.sent) == 0
             )
-            lead += database._rows(
-                table, own, earlier, table.c.is_connecting, table.c.id >= opened.scalar_subquery()
+            lead += paged_rows(
+                database,
+                table,
+                own,
+                earlier,
+                table.c.is_connecting,
+                table.c.id >= opened.scalar_subquery(),
             )
-    inside = database._rows(
-        table, table.c.instrument.in_(names), table.c.time_s.between(from_s, until_s)
+    inside = paged_rows(
+        database, table, table.c.instrument.in_(names), table.c.time_s.between(from_s, until_s)
     )
     return map(as_exchange, itertools.chain(sorted(lead, key=lambda row: row.id), inside))

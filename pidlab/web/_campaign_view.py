@@ -1,5 +1,6 @@
 """A campaign's data for the charts. What has not changed is not worked out again."""
 
+import functools
 import threading
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,9 @@ from sqlalchemy import func, select
 from pidlab._errors import InputError
 from pidlab.store import CampaignDatabase, Event
 from pidlab.store import _schema as schema
-from pidlab.store._reader import load_sweeps
+from pidlab.store._reader import load_sweeps, module_named, reading_log
 from pidlab.store._reading_log import ReadingLog, Series, to_draw
-from pidlab.store._results import module_powers, results_version
+from pidlab.store._results import ModuleCache, module_powers
 from pidlab.store._set_points import set_point_bands, stress_hours
 
 
@@ -20,13 +21,16 @@ class CampaignView:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._log = ReadingLog()
-        self._powers: dict[int, tuple[object, dict[str, object]]] = {}
+        self._powers = ModuleCache[dict[str, object]]()
         self._log_lock, self._power_lock = threading.Lock(), threading.Lock()
         self._file_id = 0
 
     def power(self) -> dict[str, object]:
         with self._power_lock, self._open() as database:
-            modules = [self._power_of(database, m) for m in database.query(select(schema.modules))]
+            modules = [
+                self._powers.get(database, module, functools.partial(_power_of, database, module))
+                for module in database.query(select(schema.modules))
+            ]
             return {"loss_limit": database.loss_limit, "modules": modules}
 
     def readings(self, from_s: float, until_s: float, points: int) -> dict[str, object]:
@@ -35,8 +39,7 @@ class CampaignView:
             return {"time_s": times_s.round(1), "value": _six_digits(values)}
 
         with self._log_lock, self._open() as database:
-            log = self._log
-            log.catch_up(database._array)
+            log = reading_log(database, self._log)
             return {
                 "chamber_temperature_c": drawn(log.series("chamber_temperature_c")),
                 "chamber_rh_pct": drawn(log.series("chamber_rh_pct")),
@@ -58,7 +61,7 @@ class CampaignView:
         """So many, spread evenly from the first to the last."""
         table = schema.sweeps.c
         with self._open() as database:
-            found = database._module_named(module or database.module_names[0])
+            found = module_named(database, module or database.module_names[0])
             usable = select(table.id).where(table.module_id == found.id, table.flag.is_(None))
             ids = [row.id for row in database.query(usable.order_by(table.id))]
             chosen = [ids[n] for n in np.linspace(0, len(ids) - 1, count if ids else 0).astype(int)]
@@ -83,31 +86,26 @@ class CampaignView:
         database = CampaignDatabase(self._path)
         # Importing again replaces the file.
         if (file_id := self._path.stat().st_ino) != self._file_id:
-            self._file_id, self._log, self._powers = file_id, ReadingLog(), {}
+            self._file_id, self._log, self._powers = file_id, ReadingLog(), ModuleCache()
         return database
 
-    def _power_of(self, database: CampaignDatabase, module: Any) -> dict[str, object]:
-        version = results_version(database, module)
-        if module.id not in self._powers or self._powers[module.id][0] != version:
-            try:
-                results, error = module_powers(database, module, "corrected"), None
-            except InputError as refusal:
-                results, error = [], str(refusal)
-            hours = [result.sweep.bias_hours for result in results]
-            if module.is_control:
-                hours = stress_hours(database, [result.sweep.time_s for result in results])
-            self._powers[module.id] = (
-                version,
-                {
-                    "name": module.name,
-                    "is_control": module.is_control,
-                    "hours": [round(value, 5) for value in hours],
-                    "p_rel": [round(result.power.p_rel, 5) for result in results],
-                    "is_provisional": [result.power.is_provisional for result in results],
-                    "error": error,
-                },
-            )
-        return self._powers[module.id][1]
+
+def _power_of(database: CampaignDatabase, module: Any) -> dict[str, object]:
+    try:
+        results, error = module_powers(database, module, "corrected"), None
+    except InputError as refusal:
+        results, error = [], str(refusal)
+    hours = [result.sweep.bias_hours for result in results]
+    if module.is_control:
+        hours = stress_hours(database, [result.sweep.time_s for result in results])
+    return {
+        "name": module.name,
+        "is_control": module.is_control,
+        "hours": [round(value, 5) for value in hours],
+        "p_rel": [round(result.power.p_rel, 5) for result in results],
+        "is_provisional": [result.power.is_provisional for result in results],
+        "error": error,
+    }
 
 
 def _six_digits(values: np.typing.NDArray[np.float64]) -> list[float]:

@@ -35,7 +35,7 @@ def test_the_public_surface_only_grows():
 
 def test_a_database_of_schema_0001_opens_whole_and_resumes(pidlab):
     """A simulated campaign with a staircase, stopped by an open door in its third period."""
-    Path("old.db").write_bytes(lzma.decompress((HERE / "schema-0001.db.xz").read_bytes()))
+    Path("old.db").write_bytes(lzma.decompress((HERE / "schema-0001.sqlite.xz").read_bytes()))
     with CampaignDatabase("old.db") as database:
         parts = (
             database.sweeps(),

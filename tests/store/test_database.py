@@ -84,17 +84,18 @@ def test_a_second_controller_of_a_database_is_refused(trial):
     assert trial.elapsed_s == 0
 
 
-@pytest.mark.parametrize("statement", [1, 2, 3])
+@pytest.mark.parametrize("statement", [1, 2, 3, 4])
 def test_an_interrupt_inside_a_write_leaves_the_file_whole_and_writable(copy, statement):
     journal, calls = Journal(copy), []
 
     class Interrupted:
         def __getattr__(self, name):
             def call(*arguments):
-                getattr(sqlite, name)(*arguments)
+                result = getattr(sqlite, name)(*arguments)
                 calls.append(name)
                 if len(calls) == statement:
                     raise KeyboardInterrupt
+                return result
 
             return call
 

@@ -33,6 +33,7 @@ _TABLES = {
     "voltage_v:float leakage_a:float? temperature_c:float? rh_pct:float? is_steady:bool",
     "readings": "time_s:float module_id:modules? period_id:bias_periods? quantity:text "
     "value:float? flag:text? is_recalled:bool",
+    "reading_blocks": "packed:blob",
     "gaps": "from_s:float until_s:float filled_until_s:float recalled_count:int",
     "sweeps": "time_s:float module_id:modules step:int stage:int kind:text bias_s:float "
     "temperature_c:float temperature_source:text flag:text? is_final:bool voltage_v:blob "
@@ -57,6 +58,11 @@ def upgrade() -> None:
         )
     op.create_index("ix_sweeps_module_kind", "sweeps", ["module_id", "kind", "stage"])
     op.create_index("ix_sweeps_module", "sweeps", ["module_id"])
+    for change in ("UPDATE", "DELETE"):
+        op.execute(
+            f"CREATE TRIGGER unpack_on_{change.lower()} AFTER {change} ON readings BEGIN "
+            "DELETE FROM reading_blocks WHERE id = (old.id - 1) / 16384; END"
+        )
 
 
 def _column(description: str) -> sa.Column[Any]:
