@@ -1,11 +1,13 @@
 """What one dark I-V curve says."""
 
+import bisect
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import Akima1DInterpolator
 
 from pidlab._errors import InputError
 from pidlab.analysis._common import Array
+from pidlab.analysis._makima import makima
 
 # In ln I. Closer points are averaged, so that noise does not raise the maximum.
 _CLOSEST_POINTS = 0.08
@@ -62,16 +64,17 @@ class FineCurve:
     def __init__(self, voltage_v: ArrayLike, current_a: ArrayLike) -> None:
         volts, amperes = forward_points(voltage_v, current_a)
         log_a = np.log(amperes)
-        starts = [0]
-        while (start := log_a.searchsorted(log_a[starts[-1]] + _CLOSEST_POINTS)) < len(log_a):
-            starts.append(int(start))
+        levels, bounds = log_a.tolist(), [0]
+        while bounds[-1] < len(levels):
+            bounds.append(bisect.bisect_left(levels, levels[bounds[-1]] + _CLOSEST_POINTS))
+        starts, ends = np.array((bounds[:-1], bounds[1:]))
         if len(starts) < 3:
             raise InputError("the curve's current hardly changes, so it is no diode's dark curve")
-        counts = np.diff([*starts, len(log_a)])
+        counts = ends - starts
         log_a, volts = (np.add.reduceat(values, starts) / counts for values in (log_a, volts))
         # A smoothing fit would round off the knee of an evenly shunted module, where its power is.
         grid = np.arange(log_a[-1], max(log_a[0], log_a[-1] - _GRID_SPAN), -_GRID_STEP)[::-1]
-        self._volts: Array = Akima1DInterpolator(log_a, volts, method="makima")(grid)
+        self._volts = makima(log_a, volts, grid)
         self._amperes = np.exp(grid)
 
     def pmax_w(self, isc_a: float, series_ohm: float) -> float:
@@ -91,11 +94,15 @@ class FineCurve:
 
         The series resistance is scaled the other way, so that it takes the same share of each.
         """
-        light_a = np.maximum(isc_a * scales[:, None] - self._amperes, 0.0)
-        junction_v = self._volts - self._amperes * series_ohm
-        power_w = (junction_v - light_a * (series_ohm / scales)[:, None]) * light_a
-        best = power_w.argmax(axis=1)
-        highest_w = power_w.max(axis=1)
-        return np.where(
-            (best > 0) & (best < len(self._amperes) - 1) & (highest_w > 0), highest_w, np.nan
+        amperes, drop_v = self._amperes, self._amperes * series_ohm
+        junction_v = np.maximum(self._volts - drop_v, 0.0)
+        # (V − L·Rs/s)·L with L = s·Isc − I, in powers of s, so that all scales are one product.
+        terms = (
+            isc_a * (junction_v - isc_a * series_ohm),
+            2 * isc_a * drop_v - junction_v * amperes,
+            -drop_v * amperes,
         )
+        power_w = np.array((scales, np.ones(len(scales)), 1 / scales)).T @ terms
+        best = power_w.argmax(axis=1)
+        highest_w = power_w[np.arange(len(scales)), best]
+        return np.where((best > 0) & (best < len(amperes) - 1) & (highest_w > 0), highest_w, np.nan)

@@ -1,9 +1,11 @@
 import numpy as np
 import pvlib
 import pytest
+from scipy.interpolate import Akima1DInterpolator
 
 from pidlab import InputError
 from pidlab.analysis import series_resistance_ohm, superposed_pmax_w
+from pidlab.analysis._makima import makima
 from tests.analysis.other_modules import ISC_A, OtherModule
 from tests.analysis.real_curves import DARK_CURVES
 from tests.support import needs_shared_data
@@ -64,3 +66,12 @@ def test_a_curve_that_misses_its_power_point_is_refused(cut):
     sweep = OtherModule(1, 0, 0.5).sweep(0, 0, 25)
     with pytest.raises(InputError):
         superposed_pmax_w(sweep.voltage_v[cut], sweep.current_a[cut], ISC_A)
+
+
+@pytest.mark.parametrize("count", [3, 4, 5, 60])
+@pytest.mark.parametrize("shape", [np.sin, np.sign, np.zeros_like, np.exp])
+def test_the_interpolation_is_scipys_makima(count, shape):
+    x = np.sort(np.random.default_rng(count).uniform(-4, 4, count))
+    at = np.linspace(x[0], x[-1], 301)
+    theirs = Akima1DInterpolator(x, shape(x), method="makima")(at)
+    assert makima(x, shape(x), at) == pytest.approx(theirs, abs=1e-11)
