@@ -70,6 +70,7 @@ class Surroundings:
         self.chores: list[tuple[float, Callable[[], None]]] = []
         self.checks: list[Callable[[], None]] = []
         self._database = database
+        self._folder = database.resolve().parent
         self._news: deque[tuple[str, str, str]] = deque()
         self._looked_s = -_LOOK_EVERY_S
 
@@ -118,6 +119,6 @@ class Surroundings:
 
     def free_disk_mb(self) -> float:
         try:
-            return shutil.disk_usage(self._database.resolve().parent).free / 1e6
+            return shutil.disk_usage(self._folder).free / 1e6
         except OSError:
             return 0.0

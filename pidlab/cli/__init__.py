@@ -1,7 +1,6 @@
 """The `pidlab` command. Each command imports what it needs, so that `--help` is quick."""
 
 import io
-import os
 import sys
 
 import typer
@@ -26,6 +25,7 @@ from pidlab.cli import (
     _views,
 )
 from pidlab.cli._database_either_way import NamedByOption, NamedByPosition
+from pidlab.cli._process import tune_process
 
 __all__ = ["main"]
 
@@ -106,8 +106,7 @@ def _pidlab(
 
 
 def main() -> None:
-    # The matrices are tiny, so more threads would only spin beside a controller.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     for stream in (sys.stdout, sys.stderr):
         # A Windows code page lacks some signs, and that must not end a run.
         if isinstance(stream, io.TextIOWrapper):

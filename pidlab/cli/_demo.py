@@ -12,6 +12,7 @@ import typer
 from pidlab import InputError, RigFaultError
 from pidlab.cli._output import JsonFlag, ScenarioOption, SeedOption, console, print_json, warn
 from pidlab.cli._peck import peck_result
+from pidlab.cli._process import tune_process
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 # The longest first, so that two cores finish together.
 _CONDITIONS = ("60c-85rh", "72c-85rh", "60c-95rh", "60c-100rh", "85c-85rh")
 _DEFAULT_FOLDER = "pidlab-demo"
+_LOOK_EVERY = "10 min"
 
 
 def demo(
@@ -94,7 +96,7 @@ def _workers() -> "Iterator[Executor]":
     from concurrent.futures import ProcessPoolExecutor
 
     count = min(len(_CONDITIONS), os.cpu_count() or 1)
-    pool = ProcessPoolExecutor(count, mp_context=multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), tune_process)
     try:
         yield pool
     except KeyboardInterrupt:
@@ -125,14 +127,13 @@ def _wait_for(runs: "dict[Path, Future[None]]") -> None:
 
 def _run_one(database: Path, scenario_text: str) -> None:
     from pidlab.campaign import Simulation, run_campaign
-    from pidlab.config import Rig, Scenario, example_path, load_campaign, load_rig
+    from pidlab.config import Campaign, Rig, Scenario, example_path
 
-    campaign = load_campaign(example_path(database.stem))
-    # Safety polls every 30 s would take most of the time; each log entry makes the same checks.
-    text = re.sub(
-        'poll_every = "[^"]*"', 'poll_every = "5 min"', load_rig(example_path("rig")).text
-    )
-    rig = Rig.from_text(text, "rig.toml")
+    # The simulated chamber is steady, and watching it as a real one would take most of the time.
+    stages, wiring = (example_path(name).read_text("utf-8") for name in (database.stem, "rig"))
+    campaign = Campaign.from_text(f'log_every = "{_LOOK_EVERY}"\n{stages}', f"{database.stem}.toml")
+    wiring = re.sub('poll_every = "[^"]*"', f'poll_every = "{_LOOK_EVERY}"', wiring)
+    rig = Rig.from_text(wiring, "rig.toml")
     simulation = Simulation(campaign, rig, Scenario.from_text(scenario_text, "scenario"))
     outcome = run_campaign(campaign, rig, database, simulation=simulation)
     if violations := simulation.bench.rig.violations:

@@ -63,6 +63,7 @@ class SimulatedModule:
         # The sum of sqrt(rate) over time, so that damage carries over between conditions.
         self._dose = 0.0
         self._worst_dose = 0.0
+        self._last_curve: tuple[float, float, DarkCurve | None] = (1.0, ROOM_C, None)
 
     @property
     def is_wet(self) -> bool:
@@ -78,8 +79,14 @@ class SimulatedModule:
         return self._cells.pmax_w(self._cells.severity_for(1 - self.true_p_rel))
 
     def dark_curve(self) -> DarkCurve:
-        severity = self._cells.severity_for(1 - self.true_p_rel)
-        return self._cells.dark_curve(severity, self.temperature_c)
+        # Each probe after a sweep asks again, and no meter could tell the difference.
+        p_rel, celsius, curve = self._last_curve
+        is_same = abs(self.true_p_rel - p_rel) < 1e-6 and abs(self.temperature_c - celsius) < 0.01
+        if curve is None or not is_same:
+            severity = self._cells.severity_for(1 - self.true_p_rel)
+            curve = self._cells.dark_curve(severity, self.temperature_c)
+            self._last_curve = (self.true_p_rel, self.temperature_c, curve)
+        return curve
 
     def reverse_curve(self) -> DarkCurve:
         return self._cells.reverse_curve()
