@@ -30,6 +30,21 @@ def test_predict_for_two_sites(pidlab):
     assert "never been validated" in pidlab(*command).out
 
 
+def test_predict_with_recovery_fitted_from_a_table(pidlab):
+    """Six tenths of a 20 % loss fade in 40 h at 60 °C."""
+    hours, noise = np.arange(0, 200, 8), np.random.default_rng(0).normal(0, 1e-4, 25)
+    p_rel = 0.8 + 0.12 * -np.expm1(-hours / 40) + noise
+    rows = [f"A,60,40,0,{h},{p}" for h, p in zip(hours, p_rel, strict=True)]
+    heading = "module,temperature_c,rh_pct,voltage_v,hours,p_rel"
+    Path("rest.csv").write_text("\n".join([heading, *rows]))
+    command = ("predict", "--model", "annigoni-2016", *GREENSBORO, "--voltage", -1000, "--years", 1)
+    assert "activation energy" in pidlab(*command, "--recovery", "rest.csv").err
+    found = pidlab(*command, "--recovery", "rest.csv", "--recovery-ev", 0, "--json").json
+    assert "60% of the loss recovers, in 40" in found["assumptions"][-1]
+    # That is so much faster than the damage that little but the lasting part is left.
+    assert 1 - found["p_rel_by_year"][0] == pytest.approx(0.4 * 0.093, rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -87,6 +102,7 @@ def test_light_curves_before_and_after(pidlab):
     for key, theirs in (("voc_v", "v_oc"), ("isc", "i_sc")):
         assert found[key]["change"] == pytest.approx(after[theirs] / before[theirs] - 1, abs=3e-4)
     Path("pairs.csv").write_text("module,before,after\nA,new.csv,aged.csv\n")
+    assert "columns before_c and after_c" in pidlab("light", "pairs.csv", "--after-c", 45).err
     (found,) = pidlab("light", "pairs.csv", "--json").json["modules"]
     fill_factor = after["p_mp"] / after["v_oc"] / after["i_sc"]
     assert found["fill_factor"]["after"] == pytest.approx(fill_factor, abs=1e-3)

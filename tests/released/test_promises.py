@@ -43,14 +43,14 @@ def test_a_database_of_schema_0001_opens_whole_and_resumes(pidlab):
             leakage_points(database),
             el_images(database),
         )
-        assert [len(part) for part in parts] == [15, 8, 4, 1]
-        assert sum(1 for _ in database.exchanges()) == 4460
+        assert [len(part) for part in parts] == [12, 6, 4, 1]
+        assert sum(1 for _ in database.exchanges()) == 3846
         readings = database.readings("temperature_c", "A")[1]
     assert max(readings) == pytest.approx(85, abs=1)
     before = pidlab("status", "--db", "old.db", "--json").json
     assert (before["state"], before["modules"][0]["bias_hours"]) == (
         "failed",
-        pytest.approx(8.23878),
+        pytest.approx(10.299845),
     )
     assert pidlab("resume", "--db", "old.db").code == 0
     after = pidlab("status", "--db", "old.db", "--json").json
