@@ -141,7 +141,9 @@ def field_notes(sites: Sequence[FieldPrediction], years: float) -> list[str]:
     return ["* is beyond the fitted loss."] * is_beyond + list(dict.fromkeys(notes))
 
 
-def of_light(comparisons: Mapping[str, LightComparison]) -> Table:
+def of_light(comparisons: Mapping[str, tuple[str | None, LightComparison]]) -> Table:
+    """Each with the unit of its current."""
+    powers = {"A": "W", "mA/cm2": "mW/cm2", None: "unit not stated"}
     return (
         ["Module", "Quantity", ">Before", ">After", ">Change"],
         [
@@ -151,11 +153,11 @@ def of_light(comparisons: Mapping[str, LightComparison]) -> Table:
                 *(shown(value, "#.5g") for value in change),
                 shown(change.relative, "+.2%"),
             ]
-            for module, found in comparisons.items()
+            for module, (unit, found) in comparisons.items()
             for name, change in {
-                "Pmax at 25 °C": found.pmax,
+                f"Pmax at 25 °C ({powers[unit]})": found.pmax,
                 "Voc (V)": found.voc_v,
-                "Isc": found.isc,
+                f"Isc ({unit or powers[None]})": found.isc,
                 "Fill factor": found.fill_factor,
             }.items()
         ],

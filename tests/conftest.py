@@ -5,11 +5,16 @@ import hypothesis
 import pytest
 
 from pidlab.cli import main
+from pidlab.cli._process import tune_process
 from pidlab.config import Campaign
 from tests.support import REFERENCE, Trial, bias_stage, campaign_of
 
 hypothesis.settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_configure():
+    tune_process()  # the workers inherit its single thread for matrices
 
 
 @pytest.fixture

@@ -221,7 +221,13 @@ class Logbook:
     def note_resumed(self, rig: Rig, reinstate: Sequence[str]) -> None:
         run = self.journal.add_numbered(schema.runs, **_run_row(rig, self._clock.now_s()))
         self.note_start(run, reinstate)
-        self.event("info", "resumed", f"Resumed; the campaign had been left {self.state}.")
+        was_cut_off = self.state in ("running", "paused")
+        before = (
+            "the controller had died, or the PC gone down"
+            if was_cut_off
+            else f"the campaign had been left {self.state}"
+        )
+        self.event("info", "resumed", f"Resumed; {before}.")
         self._reinstate(reinstate)
 
     def note_check_passed(self) -> None:

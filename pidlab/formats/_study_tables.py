@@ -108,6 +108,9 @@ def read_light_pairs(path: Path | str) -> list[LightPair]:
     celsius = [np.nan_to_num(table.numbers(n), nan=25.0) for n in ("before_c", "after_c")]
     for name, values in zip(("before_c", "after_c"), celsius, strict=True):
         table.require(name, (values < -80) | (values > 150), "is no module's temperature in °C")
+    names = table.texts("module")
+    is_repeated = np.array([name in names[:row] for row, name in enumerate(names)])
+    table.require("module", is_repeated, "has an earlier row. Give each pair a name of its own")
     return [
         LightPair(
             module, _beside(table, before), _beside(table, after), (float(first), float(last))

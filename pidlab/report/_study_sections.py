@@ -137,7 +137,11 @@ class Study:
 
 def _add_light(section: Section, pairs: _LightPairs) -> None:
     if pairs:
-        section.table(*tables.of_light({name: found for name, (*_, found) in pairs.items()}))
+        section.table(
+            *tables.of_light(
+                {name: (first.current_unit, found) for name, (first, _, found) in pairs.items()}
+            )
+        )
         section.figure("light", light_figure({name: pair[:2] for name, pair in pairs.items()}))
         section.say(tables.LIGHT_CAVEAT)
 

@@ -106,6 +106,9 @@ def test_light_curves_before_and_after(pidlab):
     (found,) = pidlab("light", "pairs.csv", "--json").json["modules"]
     fill_factor = after["p_mp"] / after["v_oc"] / after["i_sc"]
     assert found["fill_factor"]["after"] == pytest.approx(fill_factor, abs=1e-3)
+    assert "Pmax at 25 °C (W)" in pidlab("light", "pairs.csv").out
+    Path("twice.csv").write_text("module,before,after\n" + "A,new.csv,aged.csv\n" * 2)
+    assert "line 3" in pidlab("light", "twice.csv").err
 
 
 @needs_shared_data
