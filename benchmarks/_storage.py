@@ -76,14 +76,14 @@ def _log_with_qcodes(path, rows):
 
 
 def logging(folder):
-    rows = _rows(10_000)
+    rows = _rows(20_000)  # enough to fill a packed block
     ours_s, qcodes_s, raw_s = medians_s(
         *(
             lambda log=log: log(folder / next(_NAMES), rows)
             for log in (_log_with_pidlab, _log_with_qcodes, _log_with_sqlite)
         )
     )
-    measure = "Logging 10,000 readings, 20 to a commit"
+    measure = "Logging 20,000 readings, 20 to a commit"
     yield faster(measure, ours_s, "QCoDeS", qcodes_s, 5)
     yield faster(measure, ours_s, "raw sqlite3", raw_s, 0.5)
 
