@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import threading
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from sqlalchemy import func, select
@@ -21,8 +22,10 @@ _TROUBLE_ENDS = ("bias", "cleared", "recovered", "resumed", "checked")
 
 
 class Overview:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, all_paths: Sequence[Path]) -> None:
         self._path = path
+        is_name_shared = sum(other.name == path.name for other in all_paths) > 1
+        self._file = str(Path(*path.resolve().parts[-2:])) if is_name_shared else path.name
         self._status = StatusReader(path)
         self._lock = threading.Lock()
         with CampaignDatabase(path) as database:
@@ -39,7 +42,7 @@ class Overview:
         except PidlabError as error:
             return {
                 "name": self._name,
-                "file": self._path.name,
+                "file": self._file,
                 "health": "alarm",
                 "headline": "Cannot be read",
                 "detail": str(error),
@@ -77,7 +80,7 @@ class Overview:
         health, headline, detail = _judge(status, is_stale, recent)
         return {
             **vars(status),
-            "file": self._path.name,
+            "file": self._file,
             "health": health,
             "headline": headline,
             "detail": detail,

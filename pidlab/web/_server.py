@@ -39,8 +39,9 @@ def create_app(databases: Sequence[Path | str], allowed_hosts: Sequence[str] = (
 
     That keeps out a page of another site whose name has been pointed at this PC.
     """
-    overviews = [Overview(Path(path)) for path in databases]
-    views = [CampaignView(Path(path)) for path in databases]
+    paths = list(map(Path, databases))
+    overviews = [Overview(path, paths) for path in paths]
+    views = list(map(CampaignView, paths))
     hosts = {name.lower().strip("[]") for name in (*_LOOPBACK, *allowed_hosts)}
 
     async def guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:

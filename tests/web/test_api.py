@@ -38,6 +38,16 @@ def test_a_finished_campaign_is_served_and_left_as_it_was(finished):
     assert finished.database.read_bytes() == before
 
 
+def test_files_of_one_name_are_told_apart_by_their_folders(finished, tmp_path):
+    paths = [tmp_path / name for name in ("left/test.db", "right/test.db", "left/other.db")]
+    for path in paths:
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(finished.database.read_bytes())
+    cards = client_of(*paths).get("/api/campaigns").json()["campaigns"]
+    files = [found["file"].replace(os.sep, "/") for found in cards]
+    assert files == ["left/test.db", "right/test.db", "other.db"]
+
+
 def test_thinned_readings_keep_a_spike(finished, tmp_path):
     (copy := tmp_path / "copy.db").write_bytes(finished.database.read_bytes())
     own = (

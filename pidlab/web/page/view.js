@@ -36,6 +36,10 @@ async function ask() {
   const askedMs = Date.now();
   try {
     ({ campaigns } = await fetchJson("api/campaigns", 60000));
+    // Two chambers may run the same campaign file.
+    const names = campaigns.map(campaign => campaign.name);
+    campaigns.filter(({ name }) => names.indexOf(name) !== names.lastIndexOf(name))
+      .forEach(campaign => { campaign.name += `, ${campaign.file}`; });
     heardMs = Math.max(askedMs, Date.now() - ASK_EVERY_MS);
     while (cards.children.length > campaigns.length) cards.lastChild.remove();
     choose(chosen);
