@@ -20,7 +20,6 @@ class WatlowF4tSimulator(ModbusInstrument):
     def power_on(self) -> None:
         unit = 15 if self.settings.get("link_unit") == "C" else 30
         self.is_high_word_first = self.settings.get("word_order") == "high"
-        self.set_point_writes = 0
         self.words = {
             **{16 + n: ord(sign) for n, sign in enumerate("SIMULATED F4T  ")},
             **dict.fromkeys([*_EVENTS, _OUTPUT, _LOOP_2_MODE], _OFF),
@@ -95,7 +94,6 @@ class WatlowF4tSimulator(ModbusInstrument):
             value = (value - 32) * 5 / 9
         if not (0 <= value <= 100 if address == _SET_RH else -70 <= value <= 190):
             raise ModbusError(BAD_VALUE)
-        self.set_point_writes += 1
         self.rig.catch_up()
         if address == _SET_RH:
             self.rig.air.set_rh_pct = value
