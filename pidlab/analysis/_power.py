@@ -61,6 +61,13 @@ def estimate_power(
     25 °C curves or flash tests that were taken at the same hours as a hot curve.
     Assumes a constant photocurrent and series resistance.
     """
+    return estimate_power_at(sweeps, isc_a, method, with_low_light=True)
+
+
+def estimate_power_at(
+    sweeps: Sequence[DarkSweep], isc_a: float, method: Method, *, with_low_light: bool
+) -> list[PowerEstimate]:
+    """Low light is half the work."""
     if method not in ("corrected", "plain"):
         raise InputError(f"no method is called {method!r}. Use corrected or plain")
     if not sweeps:
@@ -71,8 +78,9 @@ def estimate_power(
     relative = history.plain if is_plain else history.corrected
     full, power_w = relative(isc_a, series_ohm, use_flashes=True)
     low_light: Sequence[_Relative | None] = [None] * len(sweeps)
-    with contextlib.suppress(InputError):  # the curves may not reach such small currents
-        low_light, _ = relative(_LOW_LIGHT * isc_a, series_ohm, use_flashes=False)
+    if with_low_light:
+        with contextlib.suppress(InputError):  # the curves may not reach such small currents
+            low_light, _ = relative(_LOW_LIGHT * isc_a, series_ohm, use_flashes=False)
     return [
         PowerEstimate(
             value.p_rel,

@@ -8,8 +8,8 @@ from weakref import WeakKeyDictionary
 from sqlalchemy import Row, func, select
 
 from pidlab._errors import InputError
-from pidlab.analysis import DarkSweep, PowerEstimate, estimate_power
-from pidlab.analysis._power import Method
+from pidlab.analysis import DarkSweep, PowerEstimate
+from pidlab.analysis._power import Method, estimate_power_at
 from pidlab.store import _schema as schema
 from pidlab.store._reader import CampaignDatabase, StoredSweep, load_sweeps
 
@@ -71,7 +71,7 @@ def usable_sweeps(database: CampaignDatabase, module: Row[Any]) -> list[StoredSw
 
 
 def recent_powers(database: CampaignDatabase, module: Row[Any], count: int) -> list[SweepPower]:
-    """The newest results, from just the few sweeps that they depend on."""
+    """The newest results in full light, from just the few sweeps that they depend on."""
     table = schema.sweeps.c
     usable = select(table.id).where(table.module_id == module.id, table.flag.is_(None))
 
@@ -90,10 +90,9 @@ def recent_powers(database: CampaignDatabase, module: Row[Any], count: int) -> l
         wanted += ids(
             table.bias_s.between(flash.bias_s - SAME_BIAS_S, flash.bias_s + SAME_BIAS_S), most=None
         )
+    sweeps = load_sweeps(database, table.id.in_(wanted))
     try:
-        return _estimate(
-            database, module, load_sweeps(database, table.id.in_(wanted)), "corrected"
-        )[-count:]
+        return _estimate(database, module, sweeps, "corrected", with_low_light=False)[-count:]
     except InputError:
         return []
 
@@ -120,8 +119,13 @@ def with_flashes(sweeps: Sequence[StoredSweep], flashes: Sequence[Any]) -> list[
 
 
 def _estimate(
-    database: CampaignDatabase, module: Row[Any], sweeps: Sequence[StoredSweep], method: Method
+    database: CampaignDatabase,
+    module: Row[Any],
+    sweeps: Sequence[StoredSweep],
+    method: Method,
+    *,
+    with_low_light: bool = True,
 ) -> list[SweepPower]:
     darks = with_flashes(sweeps, flash_rows(database, module))
-    powers = estimate_power(darks, module.isc_a, method)
+    powers = estimate_power_at(darks, module.isc_a, method, with_low_light=with_low_light)
     return [SweepPower(sweep, power) for sweep, power in zip(sweeps, powers, strict=True)]
