@@ -126,19 +126,19 @@ def _cold_losses(hot: Array, anchors: dict[int, float], traces: list[_Trace]) ->
             rows = [row, *rows]
     if len(rows) == 1:
         return hot
-    cold = _through(hot[rows], np.array([known[row] for row in rows]), hot)
-    if traces:
-        traced = hot * np.exp(_traced_log_ratios(hot, traces))
-        cold += _TRUST_IN_TRACES * (traced - _through(hot[rows], traced[rows], hot))
-    return cold
+    anchored = np.array([known[row] for row in rows])
+    traced = hot * np.exp(_traced_log_ratios(hot, traces)) if traces else hot
+    cold, through_traced = _through(hot[rows], np.array([anchored, traced[rows]]), hot)
+    bend: Array = _TRUST_IN_TRACES * (traced - through_traced) if traces else np.zeros_like(hot)
+    return np.asarray(cold + bend)
 
 
 def _through(x: Array, y: Array, at: Array) -> Array:
-    """Monotone between the points, and straight beyond them."""
+    """For each row of `y`: monotone between the points, and straight beyond them."""
     inside = np.clip(at, x[0], x[-1])
     slopes = np.diff(y) / np.diff(x)
-    beyond = np.where(at < x[0], slopes[0], slopes[-1]) * (at - inside)
-    values: Array = PchipInterpolator(x, y)(inside) + beyond
+    beyond = np.where(at < x[0], slopes[:, :1], slopes[:, -1:]) * (at - inside)
+    values: Array = PchipInterpolator(x, y, axis=1)(inside) + beyond
     return values
 
 

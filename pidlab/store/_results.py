@@ -84,7 +84,8 @@ def recent_powers(database: CampaignDatabase, module: Row[Any], count: int) -> l
     wanted = ids() + ids(newest=True, most=count)
     for (stage,) in database.query(select(schema.bias_periods.c.stage).distinct()):
         wanted += ids(table.kind == "stress", table.stage == stage)
-    for reference in ids(table.kind == "reference", most=None):
+    # Unordered, or SQLite would go through all the module's sweeps for their order.
+    for (reference,) in database.query(usable.where(table.kind == "reference")):
         wanted += [reference, *ids(table.id > reference), *ids(table.id < reference, newest=True)]
     for flash in flash_rows(database, module):
         wanted += ids(
