@@ -72,9 +72,10 @@ def growth(folder):
         rig = example_path("rig-20-modules")
         costs["run"].append(_pidlab("run", campaign, "--rig", rig, "--db", database, "--simulate"))
         sizes_mb.append(database.stat().st_size / 1e6 * 1000 / hours)
-        costs["status"].append(sorted(_pidlab("status", "--db", database) for _ in range(5))[2])
         costs["report"].append(_pidlab("report", database, "--out", folder / "report.html"))
         costs["replay"].append(_pidlab("replay", database))
+    turns = [[_pidlab("status", "--db", folder / f"{h}.db") for h in _HOURS] for _ in range(11)]
+    costs["status"] = [sorted(own)[5] for own in zip(*turns, strict=True)]
     measure = "{:,} h against {:,} h, 20 modules:".format(*_HOURS)
     short_mb, long_mb = (cost.peak_mb for cost in costs["run"])
     found, is_flat = f"{short_mb:.0f} and {long_mb:.0f} MB", long_mb < min(200, _FLAT * short_mb)
