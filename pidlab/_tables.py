@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from pidlab._numbers import shown, with_interval
 from pidlab.analysis import (
@@ -14,6 +15,9 @@ from pidlab.analysis import (
     LightComparison,
     PeckFit,
 )
+
+if TYPE_CHECKING:
+    from pidlab.formats import LightCurve
 
 Table = tuple[Sequence[str], Sequence[Sequence[str]]]
 LEAKAGE_CAVEAT = "Leakage ranks stress within one type of module only."
@@ -141,8 +145,7 @@ def field_notes(sites: Sequence[FieldPrediction], years: float) -> list[str]:
     return ["* is beyond the fitted loss."] * is_beyond + list(dict.fromkeys(notes))
 
 
-def of_light(comparisons: Mapping[str, tuple[str | None, LightComparison]]) -> Table:
-    """Each with the unit of its current."""
+def of_light(pairs: "Mapping[str, tuple[LightCurve, LightCurve, LightComparison]]") -> Table:
     powers = {"A": "W", "mA/cm2": "mW/cm2", None: "unit not stated"}
     return (
         ["Module", "Quantity", ">Before", ">After", ">Change"],
@@ -153,11 +156,11 @@ def of_light(comparisons: Mapping[str, tuple[str | None, LightComparison]]) -> T
                 *(shown(value, "#.5g") for value in change),
                 shown(change.relative, "+.2%"),
             ]
-            for module, (unit, found) in comparisons.items()
+            for module, (before, _, found) in pairs.items()
             for name, change in {
-                f"Pmax at 25 °C ({powers[unit]})": found.pmax,
+                f"Pmax at 25 °C ({powers[before.current_unit]})": found.pmax,
                 "Voc (V)": found.voc_v,
-                f"Isc ({unit or powers[None]})": found.isc,
+                f"Isc ({before.current_unit or powers[None]})": found.isc,
                 "Fill factor": found.fill_factor,
             }.items()
         ],

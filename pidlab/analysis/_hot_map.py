@@ -129,8 +129,9 @@ def _cold_losses(hot: Array, anchors: dict[int, float], traces: list[_Trace]) ->
     anchored = np.array([known[row] for row in rows])
     traced = hot * np.exp(_traced_log_ratios(hot, traces)) if traces else hot
     cold, through_traced = _through(hot[rows], np.array([anchored, traced[rows]]), hot)
-    bend: Array = _TRUST_IN_TRACES * (traced - through_traced) if traces else np.zeros_like(hot)
-    return np.asarray(cold + bend)
+    if traces:
+        cold += _TRUST_IN_TRACES * (traced - through_traced)
+    return np.asarray(cold)
 
 
 def _through(x: Array, y: Array, at: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Modified Akima interpolation (Moler and Ionita 2019).
+"""Modified Akima interpolation, as scipy's Akima1DInterpolator with method="makima".
 
 On a curve of fifty points, scipy's spends several times as long on its own bookkeeping.
 """

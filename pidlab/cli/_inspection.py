@@ -185,9 +185,7 @@ def light(
         for name, (first, _, both) in found.items()
     ]
     result = Result("Light curves", False, {"modules": modules}, [LIGHT_CAVEAT])
-    result.add_table(
-        *of_light({name: (first.current_unit, both) for name, (first, _, both) in found.items()})
-    )
+    result.add_table(*of_light(found))
     plot_to(
         plot, lambda report: report.light_figure({name: own[:2] for name, own in found.items()})
     )

@@ -109,7 +109,8 @@ def read_light_pairs(path: Path | str) -> list[LightPair]:
     for name, values in zip(("before_c", "after_c"), celsius, strict=True):
         table.require(name, (values < -80) | (values > 150), "is no module's temperature in °C")
     names = table.texts("module")
-    is_repeated = np.array([name in names[:row] for row, name in enumerate(names)])
+    first_rows: dict[str, int] = {}
+    is_repeated = np.array([first_rows.setdefault(name, n) != n for n, name in enumerate(names)])
     table.require("module", is_repeated, "has an earlier row. Give each pair a name of its own")
     return [
         LightPair(

@@ -137,11 +137,7 @@ class Study:
 
 def _add_light(section: Section, pairs: _LightPairs) -> None:
     if pairs:
-        section.table(
-            *tables.of_light(
-                {name: (first.current_unit, found) for name, (first, _, found) in pairs.items()}
-            )
-        )
+        section.table(*tables.of_light(pairs))
         section.figure("light", light_figure({name: pair[:2] for name, pair in pairs.items()}))
         section.say(tables.LIGHT_CAVEAT)
 
